@@ -1,0 +1,1 @@
+"""Quantities with units, number systems, enclosures, results and errors."""

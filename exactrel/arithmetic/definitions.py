@@ -1,0 +1,57 @@
+"""Named expressions that may use each other, in any order."""
+
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from exactrel.arithmetic.errors import InputError, shown
+from exactrel.arithmetic.expressions import Node
+
+MAX_EXPANDED_PARTS = 100_000
+MAX_EXPANDED_DEPTH = 200
+
+
+class Placed(NamedTuple):
+    """An expression, and how a message should refer to it."""
+
+    node: Node
+    where: str
+
+
+def in_dependency_order(definitions: Mapping[str, Placed]) -> list[str]:
+    """The defined names, each after those that it uses."""
+    uses = {
+        name: [n for n in node.names() if n in definitions]
+        for name, (node, _) in definitions.items()
+    }
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise InputError(
+            f"{definitions[circle[0]].where}: circular definition {shown(' -> '.join(circle), 200)}"
+        ) from None
+
+
+def check_expansion(definitions: Mapping[str, Placed], users: Iterable[Placed]) -> None:
+    """Refuse definitions that, written out in their unknowns, would be too large for sympy."""
+    shapes: dict[str, tuple[int, int]] = {}
+
+    def shape(node: Node) -> tuple[int, int]:
+        """Parts and depth when written out; (0, 0) for what is a plain number."""
+        if node.kind == "name":
+            return shapes.get(node.name, (1, 1))
+        inner = [shape(part) for part in node.parts]
+        parts = sum(count for count, _ in inner)
+        if not parts and node.kind not in ("call", "power"):
+            return 0, 0
+        return parts + 1, 1 + max(depth for _, depth in inner)
+
+    named = [(name, definitions[name]) for name in in_dependency_order(definitions)]
+    for name, (node, where) in [*named, *(("", user) for user in users)]:
+        parts, depth = shapes[name] = shape(node)
+        if parts > MAX_EXPANDED_PARTS or depth > MAX_EXPANDED_DEPTH:
+            raise InputError(
+                f"{where}: written out, it is over the limit of {MAX_EXPANDED_PARTS:,} parts "
+                f"or {MAX_EXPANDED_DEPTH} levels"
+            )

@@ -1,0 +1,62 @@
+"""The errors that exactrel raises.
+
+Messages write a parameter as `name`, in backticks; the command line shows it as a flag.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class ExactrelError(Exception):
+    """The base of every error that exactrel raises on purpose."""
+
+
+class InputError(ExactrelError, ValueError):
+    """An input is wrong or missing. The message names it, its value and the mend."""
+
+
+class MissingInputError(InputError):
+    """A number was asked for, but an input was left as a symbol."""
+
+
+class LimitError(ExactrelError):
+    """The input is sound, but the answer asked for cannot be had."""
+
+
+class NotExactError(LimitError):
+    """The answer is not a fraction, or the fraction is too long to compute."""
+
+
+class Infinite(Exception):
+    """Raised inside a formula whose value is infinite; the argument says why."""
+
+
+def shown(value: object, limit: int = 60) -> str:
+    """Quote a user's value for a one-line message."""
+    if isinstance(value, int) and value.bit_length() > 4 * limit:
+        return f"a number of {value.bit_length()} bits"
+    text = str(value)
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Name the nearest known word, or else list the known ones."""
+    by_lower = {name.lower(): name for name in known}
+    if nearest := get_close_matches(word.lower()[:100], by_lower, n=1):
+        return f"did you mean {shown(by_lower[nearest[0]])}?"
+    names = [shown(name) for name in by_lower.values()]
+    if not names:
+        return "there is none to choose from"
+    return "choose from " + ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a place, such as a file and line, before any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if not where:
+            raise
+        raise type(error)(f"{where}: {error}") from None

@@ -1,0 +1,108 @@
+"""Evaluate parsed expressions in any number system, within limits on their size."""
+
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+
+from flint import arb, fmpq
+
+from exactrel.arithmetic.errors import InputError, NotExactError
+from exactrel.arithmetic.expressions import Node
+from exactrel.arithmetic.numbers import Number, Numbers, Rationals, precision, to_fmpq
+
+MAX_MAGNITUDE = 100_000
+MAX_SYMBOLIC_EXPONENT = 1000
+MAX_EXACT_BITS = 400_000
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Values stay fractions for as long as they can, so that an exact zero is seen to be one."""
+
+    numbers: Numbers
+    values: Mapping[str, Number]
+    seconds_per_unit: int | None = None
+
+    def __call__(self, node: Node) -> Number:
+        if node.kind == "name":
+            return self.values[node.name]
+        if node.kind == "number":
+            return to_fmpq(node.value)
+        if node.kind == "seconds":
+            if self.seconds_per_unit is None:
+                raise InputError("a time has no meaning here")
+            return to_fmpq(node.value / self.seconds_per_unit)
+        parts = [self(part) for part in node.parts]
+        if node.kind == "negative":
+            return -parts[0]
+        if node.kind == "inverse":
+            return self._power(parts[0], fmpq(-1))
+        if node.kind == "power":
+            return self._power(*parts)
+        if node.kind == "call":
+            return self._call(node.name, parts)
+        combine = operator.add if node.kind == "sum" else operator.mul
+        return reduce(lambda a, b: self._combine(combine, a, b), parts)
+
+    def _combine(self, combine: Callable[[Number, Number], Number], a: Number, b: Number) -> Number:
+        if isinstance(a, fmpq) and isinstance(b, fmpq):
+            if a.height_bits() + b.height_bits() > 2 * MAX_EXACT_BITS:
+                raise InputError(f"a fraction in it is over the limit of {MAX_EXACT_BITS:,} bits")
+            return combine(a, b)
+        return combine(self.numbers.of(a), self.numbers.of(b))
+
+    def _exactly_if_possible(self, step: Callable[..., Number], *operands: Number) -> Number:
+        if all(isinstance(operand, fmpq) for operand in operands):
+            try:
+                value = step(Rationals(), *operands)
+                if value.height_bits() <= MAX_EXACT_BITS or isinstance(self.numbers, Rationals):
+                    return value
+            except NotExactError:
+                pass
+        return step(self.numbers, *map(self.numbers.of, operands))
+
+    def _power(self, base: Number, exponent: Number) -> Number:
+        if self.numbers.is_zero(base) and not (_is_numeric(exponent) and exponent >= 0):
+            raise InputError("it divides by zero")
+        if not _is_numeric(base):
+            if isinstance(exponent, fmpq) and abs(exponent) > MAX_SYMBOLIC_EXPONENT:
+                raise InputError(
+                    f"the exponent of a symbol is over the limit of {MAX_SYMBOLIC_EXPONENT:,}"
+                )
+        elif _is_numeric(exponent) and not self.numbers.is_zero(base):
+            if base < 0 and not (isinstance(exponent, fmpq) and exponent.q == 1):
+                raise InputError("it takes a fractional power of a negative number")
+            with precision(64 + (base.height_bits() if isinstance(base, fmpq) else 0) // 64):
+                _check_magnitude(abs(arb(base)).mid().log() * exponent)
+        return self._exactly_if_possible(lambda system, b, e: system.power(b, e), base, exponent)
+
+    def _call(self, function: str, arguments: list[Number]) -> Number:
+        if function in ("min", "max"):
+            sign = 1 if function == "min" else -1
+            return sign * self._exactly_if_possible(
+                lambda system, *values: reduce(system.min, values), *(sign * x for x in arguments)
+            )
+        if len(arguments) != 1:
+            raise InputError(f"{function} takes one argument, not {len(arguments)}")
+        (x,) = arguments
+        if function == "sqrt":
+            return self._power(x, to_fmpq(Fraction(1, 2)))
+        if _is_numeric(x) and function == "exp":
+            _check_magnitude(x)
+        if _is_numeric(x) and function == "log" and x <= 0:
+            raise InputError("it takes the logarithm of a number that is not positive")
+        return self._exactly_if_possible(lambda system, v: system.apply(function, v), x)
+
+
+def _is_numeric(value: Number) -> bool:
+    return isinstance(value, fmpq | arb)
+
+
+def _check_magnitude(natural_log: Number) -> None:
+    with precision(64):
+        if abs(arb(natural_log)) > MAX_MAGNITUDE * arb(10).log():
+            raise InputError(
+                f"a power in it is beyond the limit of 1e±{MAX_MAGNITUDE}; use a smaller exponent"
+            )

@@ -1,0 +1,125 @@
+"""Carry rational functions between sympy, which users read, and FLINT, which is fast."""
+
+import math
+from collections.abc import Iterable
+from functools import cache, cmp_to_key
+
+import sympy
+from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+
+from exactrel.arithmetic.errors import LimitError
+
+MAX_TERMS = 60_000
+MAX_DEGREE = 10_000
+
+Ratio = tuple[fmpz_mpoly, fmpz_mpoly]
+
+
+def check_size(polynomial: fmpz_mpoly) -> fmpz_mpoly:
+    _check(len(polynomial), polynomial.total_degree())
+    return polynomial
+
+
+def _check(terms: int, degree: int) -> None:
+    if terms > MAX_TERMS or degree > MAX_DEGREE:
+        raise LimitError(
+            f"the closed form is over the limit of {MAX_TERMS:,} terms or degree {MAX_DEGREE:,}; "
+            "give values to more of its symbols"
+        )
+
+
+def _check_product(factors: list[tuple[fmpz_mpoly, int]]) -> None:
+    """Refuse a product of powers before it is multiplied out."""
+    degree = sum(int(p.total_degree()) * n for p, n in factors)
+    _check(0, degree)
+    by_terms = math.prod(math.comb(len(p) + n - 1, n) for p, n in factors)
+    used = sum(any(d > 0 for d in degrees) for degrees in zip(*(p.degrees() for p, _ in factors)))
+    # Both counts overestimate, so they get room to spare.
+    _check(min(by_terms, math.comb(max(degree, 0) + used, used)) // 1000, 0)
+
+
+class RationalFunctions:
+    """The field that some expressions generate. A part such as exp(x) is one more variable."""
+
+    def __init__(self, expressions: Iterable[sympy.Expr]) -> None:
+        found: set[sympy.Expr] = set()
+        seen: set[sympy.Expr] = set()
+        pending = list(expressions)
+        while pending:
+            part = pending.pop()
+            if part not in seen and not part.is_Rational:
+                seen.add(part)
+                if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+                    pending.extend(part.args)
+                else:
+                    found.add(part)
+        self.variables = sorted(found, key=sympy.default_sort_key)
+        self.ring = fmpz_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
+        self._generators = dict(zip(self.variables, self.ring.gens()))
+        self.convert = cache(self._convert)
+
+    def _convert(self, part: sympy.Expr) -> Ratio:
+        one = self.ring.constant(1)
+        if part.is_Rational:
+            return one * int(part.p), one * int(part.q)
+        if part in self._generators:
+            return self._generators[part], one
+        if part.is_Pow:
+            top, bottom = self.convert(part.base)[:: 1 if part.exp > 0 else -1]
+            n = abs(int(part.exp))
+            for base in (top, bottom):
+                _check_product([(base, n)])
+            return check_size(top**n), check_size(bottom**n)
+        top, bottom = self.convert(part.args[0])
+        for other_top, other_bottom in map(self.convert, part.args[1:]):
+            if part.is_Mul:
+                if len(top) * len(other_top) > MAX_TERMS:
+                    _check_product([(top, 1), (other_top, 1)])
+                top, bottom = top * other_top, bottom * other_bottom
+            elif bottom == other_bottom:
+                top = top + other_top
+            else:
+                common = bottom.gcd(other_bottom)
+                top = top * (other_bottom / common) + other_top * (bottom / common)
+                bottom = bottom * (other_bottom / common)
+            _check(max(len(top), len(bottom)), 0)
+        return top, bottom
+
+    def lowest_order(self, polynomial: fmpz_mpoly, variable: sympy.Expr) -> fmpz_mpoly:
+        """The terms with the lowest power of the variable."""
+        if variable not in self._generators or polynomial.is_zero():
+            return polynomial
+        index = self.variables.index(variable)
+        power = self._generators[variable] ** polynomial.term_content().degrees()[index]
+        return (polynomial / power).subs({index: 0}) * power
+
+    def expression(self, top: fmpz_mpoly, bottom: fmpz_mpoly) -> sympy.Expr:
+        """top / bottom, cancelled and factored."""
+        common = top.gcd(bottom)
+        constant, parts = sympy.S.One, []
+        for polynomial, sign in ((top / common, 1), (bottom / common, -1)):
+            content, factors = polynomial.factor()
+            constant *= sympy.Integer(int(content)) ** sign
+            parts += [self._expanded(factor) ** (sign * int(n)) for factor, n in factors]
+        product = sympy.Mul(*parts)
+        if product.is_Add and constant != 1:  # sympy would multiply the constant in.
+            return sympy.Mul(constant, product, evaluate=False)
+        return constant * product
+
+    def _expanded(self, polynomial: fmpz_mpoly) -> sympy.Expr:
+        terms = [
+            (coefficient, [(i, int(n)) for i, n in enumerate(exponents) if n])
+            for exponents, coefficient in polynomial.terms()
+        ]
+        powers = {(i, n): self.variables[i] ** n for i, n in {p for _, ps in terms for p in ps}}
+        # Sorting the few distinct powers once, as Mul would for every term, is most of the gain.
+        canonical = sorted(powers.values(), key=cmp_to_key(sympy.Basic.compare))
+        rank = {power: position for position, power in enumerate(canonical)}
+        plain = all(variable.is_Symbol for variable in self.variables)
+
+        def term(coefficient: fmpz, used: list[tuple[int, int]]) -> sympy.Expr:
+            factors = sorted((powers[power] for power in used), key=rank.__getitem__)
+            number = [] if coefficient == 1 else [sympy.Integer(int(coefficient))]
+            return sympy.Mul(*number, *factors, evaluate=not plain)
+
+        return sympy.Add(*(term(*parts) for parts in terms))

@@ -1,0 +1,39 @@
+"""Let long computations say how far they are, to whoever listens."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+Listener = Callable[[str, float | None], None]
+"""Takes what is being done and the share that is finished, if that is known."""
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report(activity: str, share: float | None = None) -> None:
+    if listener := _listener.get():
+        listener(activity, share)
+
+
+def tracked(items: Iterable[T], activity: str, total: int | None) -> Iterable[T]:
+    """The items, with progress reported as they are taken. Costs nothing if nobody listens."""
+
+    def reporting() -> Iterator[T]:
+        every = total // 1000 + 1 if total else 1000
+        for done, item in enumerate(items):
+            if done % every == 0:
+                report(activity, done / total if total else None)
+            yield item
+
+    return reporting() if _listener.get() else items

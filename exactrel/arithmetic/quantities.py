@@ -1,0 +1,200 @@
+"""Read numbers and quantities with units, exactly."""
+
+import numbers
+import re
+from dataclasses import dataclass, field
+from datetime import timedelta
+from decimal import Decimal
+from enum import Enum
+from fractions import Fraction
+
+from flint import fmpz
+
+from exactrel.arithmetic.errors import InputError, shown
+
+MAX_EXPONENT = 10_000
+MAX_NUMBER_LENGTH = 100_000
+
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
+_SPELLINGS = {
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+    "d": "day days",
+    "w": "wk wks week weeks",
+    "y": "yr yrs year years",
+}
+TIME_UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in [unit, *names.split()]}
+
+_DECIMAL_PREFIXES = ["kilo", "mega", "giga", "tera", "peta", "exa", "zetta"]
+_BINARY_PREFIXES = ["kibi", "mebi", "gibi", "tebi", "pebi", "exbi", "zebi"]
+_PREFIXES = {"": 1} | {
+    spelling: base**power
+    for base, names, mark in [(1000, _DECIMAL_PREFIXES, ""), (1024, _BINARY_PREFIXES, "i")]
+    for power, name in enumerate(names, 1)
+    for spelling in (name, name[0] + mark)
+}
+
+DECIMAL = r"(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_QUANTITY = re.compile(
+    rf"(?P<sign>[-+]?)(?P<top>{DECIMAL}) ?(?P<unit>%|[A-Za-z]*)"
+    rf"(?: ?/ ?(?P<bottom>{DECIMAL})? ?(?P<per>[A-Za-z]*))?"
+)
+
+
+class Dimension(Enum):
+    """What a quantity measures, with an example of how to write one."""
+
+    NUMBER = "a number", "0.015, 1.5% or 3/200"
+    TIME = "a time", "24h, 6.5d or 3y"
+    SIZE = "a size", "20TB or 4TiB"
+    RATE = "a rate", "2/y, 200/130d or 500FIT"
+    BANDWIDTH = "a bandwidth", "20MB/s or 10Gbps"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An exact amount in seconds and bytes, with the text that it was read from."""
+
+    finite: Fraction | None
+    dimension: Dimension
+    text: str = field(compare=False)
+
+    @property
+    def infinite(self) -> bool:
+        return self.finite is None
+
+    @property
+    def value(self) -> Fraction:
+        if self.finite is None:
+            raise InputError(f"{shown(self.text)} must be finite here")
+        return self.finite
+
+    @property
+    def inverse(self) -> Fraction:
+        """One over the amount: the rate of an event with this mean time."""
+        return Fraction(0) if self.finite is None else 1 / self.finite
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+
+def exact_text(value: object) -> str:
+    """Write a Python value as text. A float means its shortest decimal."""
+    if isinstance(value, str | Decimal | Quantity):
+        return str(value)
+    if isinstance(value, float):
+        return repr(float(value))
+    if isinstance(value, timedelta):
+        return f"{Decimal(value // timedelta(microseconds=1)).scaleb(-6).normalize():f}s"
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        top, bottom = fmpz(int(value.numerator)), fmpz(int(value.denominator))
+        return str(top) if bottom == 1 else f"{top}/{bottom}"
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return str(value)
+    raise InputError(f"{shown(value)} is a {type(value).__name__}; give a number or text")
+
+
+def parse_decimal(text: str) -> Fraction:
+    """The exact value of an unsigned decimal that matches DECIMAL."""
+    digits, _, exponent = text.replace("_", "").lower().partition("e")
+    if len(text) > MAX_NUMBER_LENGTH:
+        raise InputError(f"{shown(text)} is over the limit of {MAX_NUMBER_LENGTH:,} characters")
+    if len(exponent) > 8 or abs(int(exponent or 0)) > MAX_EXPONENT:
+        raise InputError(f"the exponent of {shown(text)} is over the limit of {MAX_EXPONENT:,}")
+    whole, _, places = digits.partition(".")
+    return int(fmpz(whole + places)) * Fraction(10) ** (int(exponent or 0) - len(places))
+
+
+def time_unit(name: object) -> str:
+    """The short name of a unit of time."""
+    unit = TIME_UNITS.get(str(name).strip().lower())
+    if unit is None:
+        raise InputError(f"{shown(name)} is not a unit of time; use {', '.join(SECONDS)}")
+    return unit
+
+
+def _bytes_in(unit: str, in_bandwidth: bool) -> Fraction | None:
+    match = re.fullmatch(r"(\w*?)(bytes?|bits?|b)", unit.lower())
+    if not match or match[1] not in _PREFIXES:
+        return None
+    small_b = match[2] == "b" and unit.endswith("b")
+    if small_b and unit.islower() == in_bandwidth:
+        # "4tb" surely means bytes and "10Gb/s" bits, but "4Tb" and "10gb/s" could mean either.
+        raise InputError(f"{shown(unit)} could mean bits or bytes; end it in 'B' or 'bit'")
+    bits = match[2].startswith("bit") or (small_b and in_bandwidth)
+    return Fraction(_PREFIXES[match[1]], 8 if bits else 1)
+
+
+def _scale(unit: str, per: str) -> tuple[Fraction, Dimension] | None:
+    """The size and dimension of `unit` per `per`, if both are known."""
+    lower = unit.lower()
+    if not per and lower == "fit":
+        return Fraction(1, 10**9 * SECONDS["h"]), Dimension.RATE
+    if not per and lower.endswith("bps"):
+        unit, per = unit[:-3] + ("B" if unit[-3] == "B" else "bit"), "s"
+    if not per and lower in TIME_UNITS:
+        return Fraction(SECONDS[TIME_UNITS[lower]]), Dimension.TIME
+    if per and per.lower() not in TIME_UNITS:
+        return None
+    seconds = SECONDS[time_unit(per)] if per else 1
+    if lower in ("", "%", "percent"):
+        return Fraction(1, seconds * (100 if unit else 1)), (
+            Dimension.RATE if per else Dimension.NUMBER
+        )
+    size = _bytes_in(unit, bool(per))
+    if size is None:
+        return None
+    return size / seconds, Dimension.BANDWIDTH if per else Dimension.SIZE
+
+
+def parse_quantity(value: object, *expected: Dimension) -> Quantity:
+    """Read a quantity of one of the expected dimensions.
+
+    >>> parse_quantity("6.5 days", Dimension.TIME).value
+    Fraction(561600, 1)
+    >>> parse_quantity("1.5%", Dimension.NUMBER).value
+    Fraction(3, 200)
+    """
+    text = " ".join(exact_text(value).replace("\u2212", "-").split())
+    noun, example = expected[0].value
+    mend = f"write {noun} such as {example}"
+    if text.lower() in ("inf", "infinity", "∞"):
+        return Quantity(None, expected[0], "inf")
+    match = _QUANTITY.fullmatch(text.replace(" per ", "/"))
+    if not match or text.endswith("/"):
+        comma = " (use a decimal point, and no commas)" if "," in text else ""
+        raise InputError(f"cannot read {shown(text)}{comma}; {mend}")
+    scale = _scale(match["unit"], match["per"] or "")
+    if scale is None:
+        raise InputError(f"{shown(text)} has an unknown unit; {mend}")
+    factor, dimension = scale
+    if dimension not in expected:
+        fault = "has no unit" if dimension is Dimension.NUMBER else f"is {dimension.value[0]}"
+        raise InputError(f"{shown(text)} {fault}; {mend}")
+    bottom = parse_decimal(match["bottom"] or "1")
+    if not bottom:
+        raise InputError(f"{shown(text)} divides by zero; {mend}")
+    amount = parse_decimal(match["top"]) * factor / bottom
+    return Quantity(-amount if match["sign"] == "-" else amount, dimension, text)
+
+
+def parse_count(value: object, minimum: int = 0, maximum: int = 10**30) -> int:
+    """Read a whole number within limits. `1e12`, `10^12` and `1,080` are all whole."""
+    text = exact_text(value).strip()
+    if re.fullmatch(r"[1-9][0-9]{0,2}([, ][0-9]{3})+", text):
+        text = re.sub("[, ]", "", text)
+    text = re.sub(r"^10(\^|\*\*)([0-9]+)$", r"1e\2", text)
+    number = None
+    if re.fullmatch(rf"[-+]?{DECIMAL}", text):
+        number = parse_decimal(text.lstrip("+-")) * (-1 if text[0] == "-" else 1)
+    if number is None or number.denominator != 1:
+        raise InputError(f"{shown(text)} is not a whole number; write one such as {minimum + 2}")
+    if number < minimum:
+        raise InputError(f"{shown(text)} is too small; give {minimum} or more")
+    if number > maximum:
+        raise InputError(f"{shown(text)} is over the limit of {maximum:,}")
+    return int(number)

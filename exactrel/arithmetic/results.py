@@ -1,0 +1,294 @@
+"""Results: a value to the digits asked, between proven bounds."""
+
+import html
+import itertools
+import math
+import numbers as abstract
+import re
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property, total_ordering
+from typing import Any
+
+from flint import arb, fmpq
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import Infinite, InputError, LimitError, NotExactError, located
+from exactrel.arithmetic.numbers import (
+    Balls,
+    Formula,
+    Numbers,
+    Rationals,
+    precision,
+    to_fmpq,
+    to_fraction,
+)
+from exactrel.arithmetic.quantities import (
+    Dimension,
+    exact_text,
+    parse_count,
+    parse_quantity,
+    time_unit,
+)
+from exactrel.arithmetic.rounding import Rounded, decimal_text, round_ball, round_fraction
+
+DEFAULT_DIGITS = 12
+MAX_DIGITS = 100_000
+GUARD_BITS = 56
+
+TIME, PER_TIME = "{}", "1/{}"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Something that a model can compute, not yet computed."""
+
+    formula: Formula
+    units: str = ""
+    """The unit, with {} standing for the unit of time."""
+    note: str = ""
+    approximation: str = ""
+    """If the formula only approximates what its name says: how."""
+    derivable: bool = False
+    """Whether it has a closed form."""
+    chance: Callable[[Numbers], Chance] | None = None
+    whole: bool = False
+    """Whether it is a count, to be shown in full."""
+
+    @staticmethod
+    def of_chance(chance: Callable[[Numbers], Chance], **details: Any) -> "Measure":
+        return Measure(lambda numbers: chance(numbers).yes, chance=chance, **details)
+
+    @staticmethod
+    def of_count(count: int, note: str = "") -> "Measure":
+        return Measure(lambda numbers: numbers.of(count), note=note, whole=True)
+
+    def nines(self) -> "Measure":
+        chance = self.chance
+        if chance is None:
+            raise AttributeError("only a probability has nines")
+        return Measure(
+            lambda numbers: chance(numbers).nines(numbers), approximation=self.approximation
+        )
+
+
+def _balls(formula: Formula, digits: int, unit: str) -> Iterator[arb]:
+    """Evaluate at rising precision. The first try is the same for every result of a solve."""
+    bits = math.ceil(digits * math.log2(10)) + GUARD_BITS
+    limit = max(8 * bits, 4096)
+    while bits <= limit:
+        with precision(bits):
+            ball = arb(formula(Balls(bits=bits, unit=unit)))
+        yield ball
+        bits *= 2
+
+
+def _fraction_if_any(formula: Formula, unit: str) -> fmpq | None:
+    try:
+        return fmpq(formula(Rationals(unit=unit)))
+    except NotExactError:
+        return None
+
+
+def _enclose(formula: Formula, digits: int, unit: str) -> tuple[Rounded, arb | fmpq]:
+    tried_fraction = False
+    for ball in _balls(formula, digits, unit):
+        rounded = round_ball(ball, digits)
+        on_a_decimal = rounded is not None and rounded.lower < rounded.value < rounded.upper
+        if (rounded is None or on_a_decimal) and not tried_fraction:
+            # No ball can settle a value that is exactly zero or exactly a short decimal.
+            tried_fraction = True
+            if (fraction := _fraction_if_any(formula, unit)) is not None:
+                return round_fraction(fraction, digits), fraction
+        if rounded is not None:
+            return rounded, ball
+    with precision(64):
+        known = f"; it lies in {ball.str(5, more=True)}" if ball.is_finite() else ""
+    raise LimitError(f"{digits} digits could not be proven{known}")
+
+
+def certify(
+    measure: Measure, *, digits: int = DEFAULT_DIGITS, exact: bool = False, unit: str = "y"
+) -> "Result":
+    """Compute a measure, correctly rounded, or raise LimitError to say why not."""
+    with located("`digits`"):
+        digits = parse_count(digits, 1, MAX_DIGITS)
+    with located("`unit`"):
+        unit = time_unit(unit)
+    try:
+        if exact or measure.whole:
+            best = fmpq(measure.formula(Rationals(unit=unit)))
+            rounded = round_fraction(best, len(str(best)) if measure.whole else digits)
+        else:
+            rounded, best = _enclose(measure.formula, digits, unit)
+    except Infinite as why:
+        infinity = Decimal("Infinity")
+        rounded, best = Rounded(infinity, infinity, infinity), arb("inf")
+        measure = replace(measure, note=str(why))
+    except NotExactError as why:
+        raise NotExactError(f"no exact fraction: {why}") from None
+    if measure.chance and rounded.upper > 1:
+        rounded = rounded._replace(upper=rounded.value)
+    return Result(
+        *rounded,
+        to_fraction(best) if exact and isinstance(best, fmpq) else None,
+        digits,
+        measure,
+        unit,
+        best,
+    )
+
+
+@total_ordering
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A correctly rounded `value`, with the true value proven to lie in `lower`..`upper`.
+
+    `exact` is the fraction, when one was asked for. Comparing a result with a number is decided
+    on the true value, with more digits if need be.
+    """
+
+    lower: Decimal
+    value: Decimal
+    upper: Decimal
+    exact: Fraction | None
+    digits: int
+    _measure: Measure
+    _time_unit: str
+    _best: arb | fmpq = field(repr=False)
+
+    @property
+    def unit(self) -> str:
+        return self._measure.units.format(self._time_unit)
+
+    @property
+    def note(self) -> str:
+        return self._measure.note
+
+    @property
+    def approximation(self) -> str:
+        """Empty unless the model approximates this quantity; the digits are then its formula's."""
+        return self._measure.approximation
+
+    @property
+    def infinite(self) -> bool:
+        return not self.value.is_finite()
+
+    @cached_property
+    def nines(self) -> "Result":
+        """For a probability p: -log10(p). Its `int` is the whole nines, decided exactly."""
+        return certify(self._measure.nines(), digits=self.digits, unit=self._time_unit)
+
+    def to(self, unit: str) -> "Result":
+        """The same result with time measured in another unit."""
+        return certify(self._measure, digits=self.digits, exact=self.exact is not None, unit=unit)
+
+    def mpf(self) -> Any:
+        """An mpmath float that holds all the digits, whatever mpmath's precision is set to."""
+        import mpmath
+
+        if self.infinite:
+            return mpmath.inf
+        with precision(4 * self.digits + 64):
+            significand, exponent = (+arb(self._best)).mid().man_exp()
+        return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(significand), int(exponent)))
+
+    def _mpmath_(self, bits: int, rounding: str) -> Any:
+        return self.mpf()
+
+    def __float__(self) -> float:
+        with precision(128):
+            value = float(arb(self._best))
+        if self.value and not self.infinite and not sys.float_info.min <= abs(value) < math.inf:
+            raise LimitError(f"{self} is beyond the range of a float; use .value or .mpf()")
+        return value
+
+    def _sign_against(self, threshold: fmpq) -> int:
+        if self.infinite:
+            return 1
+        if isinstance(self._best, fmpq):
+            return (self._best > threshold) - (self._best < threshold)
+        formula, unit = self._measure.formula, self._time_unit
+        balls = itertools.chain([self._best], _balls(formula, 2 * self.digits, unit))
+        for attempt, ball in enumerate(balls):
+            with precision(ball.bits() + threshold.height_bits() + 64):
+                gap = ball - threshold
+            if gap.is_zero() or gap > 0 or gap < 0:
+                return (gap > 0) - (gap < 0)
+            if attempt == 0 and (fraction := _fraction_if_any(formula, unit)) is not None:
+                return (fraction > threshold) - (fraction < threshold)
+        raise LimitError(f"{self} is too close to {threshold} to prove which is larger")
+
+    def _compare(self, other: object) -> int:
+        if isinstance(other, Result):
+            if self.infinite or other.infinite:
+                return self.infinite - other.infinite
+            if self._measure.units != other._measure.units:
+                raise InputError(f"cannot compare {self} with {other}: their units differ")
+            mine, theirs = self._measure.formula, other._measure.formula
+            gap = Measure(lambda numbers: mine(numbers) - theirs(numbers))
+            if self.unit == other.unit and (self.upper < other.lower or self.lower > other.upper):
+                return 1 if self.lower > other.upper else -1
+            return 0 if other is self else certify(gap, digits=1)._sign_against(fmpq(0))
+        if not isinstance(other, abstract.Real | Decimal):
+            return NotImplemented
+        if other in (math.inf, -math.inf):
+            return 1 if other < 0 else self.infinite - 1
+        return self._sign_against(to_fmpq(parse_quantity(other, Dimension.NUMBER).value))
+
+    def __eq__(self, other: object) -> bool:
+        sign = self._compare(other)
+        return sign if sign is NotImplemented else sign == 0
+
+    def __lt__(self, other: object) -> bool:
+        sign = self._compare(other)
+        return sign if sign is NotImplemented else sign < 0
+
+    def __floor__(self) -> int:
+        if self.infinite:
+            raise LimitError("an infinite result has no whole part")
+        if isinstance(self._best, fmpq):
+            return int(self._best.floor())
+        if self.value.adjusted() + 2 > self.digits:
+            finer = self.value.adjusted() + DEFAULT_DIGITS
+            return math.floor(certify(self._measure, digits=finer, unit=self._time_unit))
+        candidate = math.floor(self.upper) if self.upper.adjusted() >= 0 else -(self.upper < 0)
+        if candidate <= self.lower:
+            return candidate
+        return candidate - (self._sign_against(fmpq(candidate)) < 0)
+
+    __int__ = __floor__
+
+    def __format__(self, spec: str) -> str:
+        """Format with `e`, `f` or `g`, proving more digits if the format shows more."""
+        if not spec:
+            return str(self)
+        places = re.search(r"\.([0-9]+)", spec)
+        if not places or self.infinite or not self.value:
+            return format(self.value, spec)
+        before_point = {"e": 1, "f": self.value.adjusted() + 1, "%": self.value.adjusted() + 3}
+        shown = int(places[1]) + before_point.get(spec[-1].lower(), 0)
+        if shown < 1:
+            return format(self.value, spec)
+        return format(certify(self._measure, digits=shown, unit=self._time_unit).value, spec)
+
+    def __str__(self) -> str:
+        value = decimal_text(self.value) if self.exact is None else exact_text(self.exact)
+        return f"{value} {self.unit}".rstrip()
+
+    def __repr__(self) -> str:
+        return str(self) + (f" (approximation: {self.approximation})" if self.approximation else "")
+
+    def _repr_html_(self) -> str:
+        significand, _, exponent = decimal_text(self.value).partition("e")
+        value = significand + (f" × 10<sup>{int(exponent)}</sup>" if exponent else "")
+        if self.exact is not None:
+            value = f"{exact_text(self.exact)} ≈ {value}"
+        remarks = [f"proven to lie in [{decimal_text(self.lower)}, {decimal_text(self.upper)}]"]
+        remarks += [self.note] if self.note else []
+        remarks += [f"approximation: {self.approximation}"] if self.approximation else []
+        small = html.escape("; ".join(remarks))
+        return f"<b>{value}</b> {html.escape(self.unit)}<br><small>{small}</small>"

@@ -1,0 +1,95 @@
+"""The number system of closed forms. Importing this loads sympy, so import it late."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+from flint import fmpq
+
+from exactrel.arithmetic.errors import Infinite, InputError
+from exactrel.arithmetic.numbers import Formula, Number, Numbers
+from exactrel.arithmetic.polynomials import RationalFunctions
+
+SMALL = sympy.Dummy("epsilon", positive=True)
+MAX_EXPANDED_POWER_BITS = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Symbols(Numbers):
+    """sympy expressions. Symbols carry no assumptions, so `Symbol("lam")` matches them."""
+
+    leading: bool = False
+    """Multiply rare rates by SMALL; only the lowest order in SMALL need then be right."""
+
+    def of(self, value: int | Fraction | Number) -> Number:
+        if isinstance(value, int | Fraction | fmpq):
+            return sympy.Rational(int(value.numerator), int(value.denominator))
+        return value
+
+    def apply(self, function: str, x: Number) -> Number:
+        x = self.of(x)
+        if function.startswith("exp"):
+            return sympy.exp(x) - (1 if function == "expm1" else 0)
+        return sympy.log(x + (1 if function == "log1p" else 0))
+
+    def power(self, base: Number, exponent: Number) -> Number:
+        base, exponent = self.of(base), self.of(exponent)
+        if base.is_Rational and base > 0 and base != 1:
+            multiple = abs(exponent.as_coeff_Mul()[0])
+            if multiple * max(base.p, base.q).bit_length() > MAX_EXPANDED_POWER_BITS:
+                # sympy multiplies out a power of a fraction, even one written with exp and log,
+                # and (1 - 1e-15)^(1e14) would never finish. It leaves this equal form alone.
+                return sympy.exp(2 * exponent * sympy.atanh((base - 1) / (base + 1)))
+        return base**exponent
+
+    def min(self, a: Number, b: Number) -> Number:
+        return sympy.Min(a, b)
+
+    def unknown(self, symbol: str, needed: str) -> Number:
+        return sympy.Symbol(symbol)
+
+    def rare(self, x: Number) -> Number:
+        return SMALL * x if self.leading else x
+
+
+def closed_form(formula: Formula, unit: str) -> sympy.Expr:
+    """The formula's value, cancelled and factored."""
+    try:
+        return _factored(formula(Symbols(unit=unit)))
+    except Infinite:
+        return sympy.oo
+
+
+def leading_term(formula: Formula, unit: str) -> sympy.Expr:
+    """The term that dominates as the rates marked rare tend to zero together."""
+    try:
+        value = sympy.S(formula(Symbols(unit=unit, leading=True)))
+    except Infinite:
+        return sympy.oo
+    if value.is_rational_function(SMALL):
+        field = RationalFunctions([value])
+        top, bottom = (field.lowest_order(part, SMALL) for part in field.convert(value))
+        value = field.expression(top, bottom)
+    else:
+        value = value.as_leading_term(SMALL)
+    return _factored(value.subs(SMALL, 1))
+
+
+def _factored(value: Number) -> sympy.Expr:
+    value = sympy.S(value)
+    if value.is_number or not value.is_rational_function():
+        return value
+    field = RationalFunctions([value])
+    return field.expression(*field.convert(value))
+
+
+def checked_nonnegative(rate: sympy.Expr) -> sympy.Expr:
+    """The rate, or plain zero if it cancels. Refuse one that is always negative."""
+    top, bottom = RationalFunctions([rate]).convert(rate)
+    if bottom.is_zero() or rate.has(sympy.zoo, sympy.nan):
+        raise InputError("it divides by zero")
+    if top.is_zero():
+        return sympy.S.Zero
+    if rate.xreplace({x: sympy.Dummy(positive=True) for x in rate.free_symbols}).is_negative:
+        raise InputError("it is negative whatever its symbols are; a rate is zero or more")
+    return rate
