@@ -1,0 +1,145 @@
+"""A Markov chain, described once and solved in any number system."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from flint import arb
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import Infinite, LimitError, MissingInputError, NotExactError, shown
+from exactrel.arithmetic.memory import remembered
+from exactrel.arithmetic.numbers import Balls, Number, Numbers, Rationals, precision
+from exactrel.arithmetic.quantities import time_unit
+from exactrel.arithmetic.results import DEFAULT_DIGITS, Measure, Result, certify
+from exactrel.markov import ball_elimination, transient
+from exactrel.markov.table import LOSS, LOST, Moves, RateTable, Rewards, explore, unable_to_reach
+
+MAX_MATRIX_STATES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovChain:
+    """A start state and a generator of transitions, some of which lead to loss."""
+
+    start: Hashable
+    rules: Callable[[Numbers], Moves]
+    """Gives the generator, with its rates in the number system asked for."""
+    label: Callable[[Any], str] = field(default=str)
+    unit: str = "y"
+    """The unit of time for closed forms, unless another is asked for."""
+
+    def table(self, numbers: Numbers) -> RateTable:
+        return explore(self.start, self.rules(numbers))
+
+    @remembered
+    def mean_time(self, numbers: Numbers) -> Number:
+        """The mean time from the start to loss."""
+        table = self.table(numbers)
+        if safe := unable_to_reach(table.rows, LOST):
+            state = shown(self.label(table.states[safe[0]]))
+            raise Infinite(f"infinite: the chain may never reach loss, as from state {state}")
+        if isinstance(numbers, Balls):
+            return ball_elimination.mean_time(table.rows)
+        return _rewards(table, [dict.fromkeys(range(len(table.rows)), 1)], numbers)[0]
+
+    @remembered
+    def loss_by(self, seconds: Fraction, numbers: Numbers) -> Chance:
+        """The chance of reaching loss within this time."""
+        if not isinstance(numbers, Balls):
+            raise NotExactError("it is not a rational number")
+        return transient.loss_by_time(self.start, self.rules, lambda n: n.time(seconds), numbers)
+
+    @remembered
+    def _renewal(self, numbers: Numbers) -> RateTable:
+        """The states that recur, with the return to the first of them counted as absorption."""
+
+        def restarting(state: Hashable) -> Any:
+            return ((self.start if to is LOSS else to, rate) for to, rate in moves(state))
+
+        moves = self.rules(numbers)
+        whole = table = explore(self.start, restarting)
+        while stuck := unable_to_reach(table.rows, 0):
+            table = explore(table.states[stuck[-1]], restarting)
+        if unable_to_reach(whole.rows, whole.states.index(table.states[0])):
+            raise LimitError("the chain can settle in more than one set of states")
+        rows = [{to or LOST: rate for to, rate in row.items()} for row in table.rows]
+        rows[0] = rows[0] or {LOST: numbers.of(1)}
+        return RateTable(table.states, rows, table.depths)
+
+    @remembered
+    def shares(self, numbers: Numbers) -> dict[Hashable, Number]:
+        """The long-run share of time in each recurring state, if loss leads back to the start."""
+        table = self._renewal(numbers)
+        if isinstance(numbers, Balls):
+            times = ball_elimination.occupation_times(table.rows)
+        else:
+            times = _rewards(table, [{state: 1} for state in range(len(table.rows))], numbers)
+        total = sum(times)
+        return {state: time / total for state, time in zip(table.states, times)}
+
+    def long_run_mean(self, value: Callable[[Any], int], numbers: Numbers) -> Number:
+        """The mean of a nonnegative function of the state, weighted by `shares`."""
+        if isinstance(numbers, Balls):
+            return sum((p * value(state) for state, p in self.shares(numbers).items()), arb(0))
+        table = self._renewal(numbers)
+        earned = {i: value(state) for i, state in enumerate(table.states) if value(state)}
+        weighted, total = _rewards(
+            table, [earned, dict.fromkeys(range(len(table.rows)), 1)], numbers
+        )
+        return weighted / total
+
+    def share_of(self, state: Hashable) -> Measure:
+        return Measure(lambda n: self.shares(n).get(state, n.of(0)), derivable=True)
+
+    def steady_state(
+        self, *, digits: int = DEFAULT_DIGITS, exact: bool = False
+    ) -> dict[str, Result]:
+        """Each state's long-run share of the time. Loss leads straight back to the start."""
+        return {
+            self.label(state): certify(self.share_of(state), digits=digits, exact=exact)
+            for state in self.reachable()
+        }
+
+    def reachable(self) -> list[Hashable]:
+        try:
+            with precision(64):
+                return self.table(Balls(bits=64)).states
+        except MissingInputError:
+            from exactrel.arithmetic.symbols import Symbols
+
+            return self.table(Symbols()).states
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the reachable states other than loss, the start first."""
+        return [self.label(state) for state in self.reachable()]
+
+    def generator_matrix(self, unit: str | None = None) -> Any:
+        """The sympy Matrix of rates per unit of time: `states` in order, and then loss."""
+        import sympy
+
+        from exactrel.arithmetic.symbols import Symbols
+
+        rows = self.table(Symbols(unit=time_unit(unit or self.unit))).rows
+        if len(rows) > MAX_MATRIX_STATES:
+            raise LimitError(
+                f"{len(rows):,} states are over a matrix's limit of {MAX_MATRIX_STATES:,}"
+            )
+        matrix = sympy.zeros(len(rows) + 1)
+        for i, row in enumerate(rows):
+            for j, rate in (*row.items(), (i, -sum(row.values()))):
+                matrix[i, j] = rate
+        return matrix
+
+
+def _rewards(table: RateTable, rewards: Rewards, numbers: Any) -> list[Number]:
+    """These two kernels load gmpy2 and sympy, which an ordinary solve does without."""
+    if isinstance(numbers, Rationals):
+        from exactrel.markov.integer_elimination import mean_rewards
+
+        return mean_rewards(table, rewards)
+    from exactrel.markov import polynomial_elimination
+
+    return polynomial_elimination.mean_rewards(table, rewards, numbers)

@@ -1,0 +1,103 @@
+"""Fraction-free elimination on FLINT polynomials, for closed forms.
+
+Nothing is rounded here, so subtraction is harmless and any entry may be the pivot. Taking the
+shortest, usually a single failure rate, keeps nearly all products short-by-long. Eliminating
+state by state instead is some forty times slower on a cluster that tolerates six failures.
+"""
+
+import heapq
+from functools import reduce
+
+from flint import fmpq
+
+from exactrel.arithmetic.errors import LimitError
+from exactrel.arithmetic.numbers import Number
+from exactrel.arithmetic.polynomials import RationalFunctions, check_size
+from exactrel.arithmetic.progress import report
+from exactrel.arithmetic.symbols import SMALL, Symbols
+from exactrel.markov import integer_elimination
+from exactrel.markov.table import LOST, RateTable, Rewards, Row, predecessors, reward_column
+
+MAX_STATES = 5000
+MAX_WORK = 3_000_000_000
+"""Products of machine words; about a minute's worth."""
+
+
+def _primitive(row: Row) -> Row:
+    entries = sorted(filter(None, row.values()), key=len)
+    common = reduce(lambda a, b: a if a.is_one() else a.gcd(b), entries)
+    return {column: check_size(entry / common) for column, entry in row.items() if entry}
+
+
+def _equation(state: int, row: Row, field: RationalFunctions) -> Row:
+    """Coefficients of the states' values, and rewards, that add up to zero."""
+    ratios = {target: field.convert(rate) for target, rate in row.items()}
+    scale = reduce(lambda a, b: a * (b / a.gcd(b)), (bottom for _, bottom in ratios.values()))
+    equation = {target: top * (scale / bottom) for target, (top, bottom) in ratios.items()}
+    equation[state] = -sum(rate for target, rate in equation.items() if target >= LOST)
+    equation.pop(LOST, None)
+    return _primitive(equation)
+
+
+def _words(entry: Number) -> int:
+    return len(entry) * (1 + entry.leading_coefficient().bit_length() // 256)
+
+
+def _solve(equations: list[Row]) -> Row:
+    """The one equation left when every value but that of state 0 is eliminated."""
+    holders, live, work = predecessors(equations), set(range(len(equations))), 0
+
+    def candidate(index: int) -> tuple[float, int]:
+        sizes = (len(entry) for column, entry in equations[index].items() if column > 0)
+        return min(sizes, default=float("inf")), index
+
+    heap = sorted(map(candidate, live))
+    while len(live) > 1:
+        size, index = heapq.heappop(heap)
+        if index not in live or (size, index) != candidate(index):
+            continue
+        report("eliminating states", 1 - len(live) / len(equations))
+        live.remove(index)
+        row = equations[index]
+        shortest = (column for column, entry in row.items() if column > 0 and len(entry) == size)
+        column = min(shortest, key=lambda column: (len(holders[column] & live), -column))
+        pivot = row.pop(column)
+        for other in holders[column] & live:
+            if column not in equations[other]:  # It has cancelled.
+                continue
+            entry = equations[other].pop(column)
+            common = entry.gcd(pivot)
+            scale, factor = pivot / common, entry / common
+            work += _words(scale) * sum(map(_words, equations[other].values()))
+            work += _words(factor) * sum(map(_words, row.values()))
+            if work > MAX_WORK:
+                raise LimitError("the closed form is too large; give values to more of its symbols")
+            merged = {k: scale * value for k, value in equations[other].items()}
+            for k, value in row.items():
+                merged[k] = merged.get(k, 0) - factor * value
+                if k > 0:
+                    holders[k].add(other)
+            equations[other] = _primitive(merged)
+            heapq.heappush(heap, candidate(other))
+    return equations[live.pop()]
+
+
+def mean_rewards(table: RateTable, rewards: Rewards, numbers: Symbols) -> list[Number]:
+    """The mean of each reward earned from state 0 until loss, cancelled and factored."""
+    if len(table.rows) > MAX_STATES:
+        raise LimitError(
+            f"the chain has {len(table.rows):,} states, over the limit of {MAX_STATES:,} "
+            "for a closed form"
+        )
+    rows = [{k: numbers.of(x) for k, x in row.items()} for row in table.rows_with(rewards)]
+    field = RationalFunctions(rate for row in rows for rate in row.values())
+    if not field.variables:
+        exact = [{k: fmpq(x.p, x.q) for k, x in row.items() if k >= LOST} for row in rows]
+        means = integer_elimination.mean_rewards(table._replace(rows=exact), rewards)
+        return list(map(numbers.of, means))
+    last = _solve([_equation(state, row, field) for state, row in enumerate(rows)])
+    last = {column: field.lowest_order(entry, SMALL) for column, entry in last.items()}
+    zero = field.ring.constant(0)
+    return [
+        field.expression(last.get(reward_column(k), zero), -last[0]) for k in range(len(rewards))
+    ]

@@ -1,0 +1,123 @@
+"""The chance of loss by a time t, to a relative accuracy however small the chance is."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+from flint import arb, arb_mat
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import LimitError
+from exactrel.arithmetic.numbers import Balls, Formula, Numbers, precision
+from exactrel.markov.ball_elimination import occupation_times
+from exactrel.markov.table import LOSS, LOST, Moves, RateTable, explore
+from exactrel.markov.uniformization import guard_bits, loss_within_unit_time, tick_rate
+
+Rules = Callable[[Numbers], Moves]
+SLACK_BITS = 30
+"""Precision given up against the working precision, to keep the matrices small."""
+MAX_STATES_FOR_SURVIVAL = 80
+MAX_BITS = 1_000_000
+
+
+class _Survey(NamedTuple):
+    """Rough sizes, as powers of two, that decide the work. No bound depends on them."""
+
+    table: RateTable
+    loss: float
+    visits: list[float]
+    ticks: list[int]
+
+
+def _log2(x: arb) -> float:
+    return float(x.mid().log()) / math.log(2) if x.mid() > 0 else -math.inf
+
+
+def _survey(start: Hashable, rules: Rules, time: Formula, unit: str, size: int) -> _Survey:
+    """Solve the first states with the mission ending at a random time, which one sweep can do."""
+    numbers = Balls(bits=128, unit=unit)
+    with precision(numbers.bits):
+        table, t = explore(start, rules(numbers), size), time(numbers)
+        rows, exits = [], []
+        for row in table.rows:
+            inside = {to: abs(rate.mid()) * t for to, rate in row.items() if 0 <= to < size}
+            leaving = sum(abs(rate.mid()) for to, rate in row.items() if not 0 <= to < size)
+            rows.append(inside | {LOST: leaving * t + 1})
+            exits.append(sum(rows[-1].values()))
+        times = occupation_times(rows)
+        flows = [arb(0)] * (len(table.states) + 1)
+        for stay, row in zip(times, table.rows):
+            for to, rate in row.items():
+                flows[to] += stay * rate * t
+        *visits, loss = map(_log2, flows)
+        return _Survey(table, loss, visits, [tick_rate([rate]) for rate in exits])
+
+
+def _states_that_matter(survey: _Survey, bits: int) -> list[int] | None:
+    """Those likelier to be visited than 2^-bits, or None if some are yet to be surveyed."""
+    kept = [i for i, visits in enumerate(survey.visits) if i == 0 or visits > -bits - 8]
+    return kept if kept[-1] < len(survey.table.rows) else None
+
+
+def _attempt(
+    survey: _Survey, kept: list[int], rules: Rules, time: Formula, numbers: Balls, bits: int
+) -> Chance:
+    scale = bits + guard_bits(len(kept), max(survey.ticks[i] for i in kept), bits)
+    if scale > MAX_BITS:
+        raise LimitError(f"proving it would take over the limit of {MAX_BITS:,} bits")
+    fine = replace(numbers, bits=scale + 32)
+    states = [survey.table.states[i] for i in kept]
+    index = {state: i for i, state in enumerate(states)} | {LOSS: LOST}
+    with precision(fine.bits):
+        moves, t = rules(fine), time(fine)
+        rows, exits = [], []
+        for state in states:
+            row, leaving = dict[int, arb](), arb(0)
+            for target, rate in moves(state):
+                if target != state:
+                    leaving += rate * t
+                    if target in index:
+                        row[index[target]] = row.get(index[target], 0) + rate * t
+            rows.append(row)
+            exits.append(leaving)
+        if not all(rate.is_finite() for rate in exits):
+            return Chance(arb(0).union(1), arb(0).union(1))
+        chance = loss_within_unit_time(rows, exits, scale)
+        whole_chain = survey.table.complete and len(kept) == len(survey.table.rows)
+        if whole_chain and len(kept) <= MAX_STATES_FOR_SURVIVAL and chance.no < 2**-10:
+            return Chance(chance.yes, _survival(rows, exits).intersection(chance.no))
+    return chance
+
+
+def _survival(rows: list[dict[int, arb]], exits: list[arb]) -> arb:
+    """When loss is all but sure, fixed point cannot see what is left; floating point can."""
+    size = len(rows)
+    generator = arb_mat([[row.get(j, 0) for j in range(size)] for row in rows])
+    for i, leaving in enumerate(exits):
+        generator[i, i] = -leaving
+    survival = sum(generator.exp().tolist()[0], arb(0))
+    return survival if survival.is_finite() else arb(0).union(1)
+
+
+def loss_by_time(start: Hashable, rules: Rules, time: Formula, numbers: Balls) -> Chance:
+    """Only the states that the mission could plausibly visit are ever generated."""
+    wanted = max(numbers.bits - SLACK_BITS, 2)
+    size, extra = 256, 4
+    survey = _survey(start, rules, time, numbers.unit, size)
+    for _ in range(40):
+        if survey.loss == -math.inf and survey.table.complete:
+            return Chance.of(0, numbers)
+        bits = wanted + extra + math.ceil(-survey.loss) if survey.loss > -math.inf else None
+        kept = _states_that_matter(survey, bits) if bits else None
+        if bits is None or kept is None:
+            size *= 4
+            survey = _survey(start, rules, time, numbers.unit, size)
+            continue
+        chance = _attempt(survey, kept, rules, time, numbers, bits)
+        accuracy = chance.yes.rel_accuracy_bits()
+        if accuracy >= wanted - 8 or chance.yes.rad() > 0.25:
+            break
+        # The survey overrates a loss that needs many steps in a short time.
+        extra += wanted - accuracy if accuracy > 2 else bits
+    return chance
