@@ -1,0 +1,1 @@
+"""Exact counting of placements and failure patterns. Knows no chains."""

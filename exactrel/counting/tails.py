@@ -1,0 +1,57 @@
+"""The chance that too many independent parts are down."""
+
+from collections.abc import Sequence
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import LimitError, NotExactError
+from exactrel.arithmetic.numbers import Balls, Number, Numbers
+
+MAX_PRODUCTS = 20_000_000
+MAX_EXACT_PRODUCTS = 200_000
+
+
+def binomial_terms(down: Chance, count: int, numbers: Numbers) -> list[Number]:
+    """The chance that exactly 0, 1, ... `count` of so many alike parts are down."""
+    terms, ways = [], numbers.of(1)
+    for k in range(count + 1):
+        terms.append(ways * _power(down.yes, k, numbers) * _power(down.no, count - k, numbers))
+        ways = ways * (count - k) / (k + 1)
+    return terms
+
+
+def _power(base: Number, exponent: int, numbers: Numbers) -> Number:
+    # Arb's power of a ball that touches zero is defined only for a plain integer exponent.
+    return base**exponent if isinstance(numbers, Balls) else numbers.power(base, exponent)
+
+
+def more_than(tolerated: int, groups: Sequence[tuple[Chance, int]], numbers: Numbers) -> Chance:
+    """That more than `tolerated` parts are down; a group is a part's chance and its copies."""
+    parts = sum(count for _, count in groups)
+    if tolerated > parts - tolerated - 1:  # Counting the parts that are up is then shorter.
+        flipped = [(down.opposite(), count) for down, count in groups]
+        return more_than(parts - tolerated - 1, flipped, numbers).opposite()
+    if tolerated == 0:
+        groups = [(down.in_any_of(count, numbers), 1) for down, count in groups]
+    _check_work(tolerated, [count for _, count in groups], numbers)
+    within, beyond = [numbers.of(1)], numbers.of(0)
+    for down, count in groups:
+        terms = binomial_terms(down, count, numbers)
+        merged, tail = [numbers.of(0)] * (tolerated + 1), sum(terms[tolerated + 1 :])
+        for before, chance in enumerate(within):
+            beyond += chance * tail
+            for k, term in enumerate(terms[: tolerated - before + 1]):
+                merged[before + k] += chance * term
+            tail += terms[tolerated - before] if tolerated - before <= count else 0
+        within = merged
+    return Chance(beyond, sum(within))
+
+
+def _check_work(tolerated: int, counts: list[int], numbers: Numbers) -> None:
+    work = 20 * sum(counts) + sum(tolerated * min(count, tolerated) for count in counts[1:])
+    if isinstance(numbers, Balls):
+        if work > MAX_PRODUCTS:
+            raise LimitError(
+                f"{sum(counts):,} blocks pass the limit of {MAX_PRODUCTS:,} operations"
+            )
+    elif work > MAX_EXACT_PRODUCTS:
+        raise NotExactError(f"{sum(counts):,} blocks are too many for an exact sum")

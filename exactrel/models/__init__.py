@@ -1,0 +1,20 @@
+"""One module per system: parameters in, a chain or a sum out."""
+
+from importlib import import_module
+
+from exactrel.models.base import Model
+
+__all__ = ["MODELS", "Model", "model_class"]
+
+MODELS = {
+    "raid": "Raid",
+    "cluster": "Cluster",
+    "kofn": "KofN",
+    "chain": "Chain",
+}
+"""Each model's name, which is also its module's, and its class."""
+
+
+def model_class(name: str) -> type[Model]:
+    """Import a model only when it is used, so that start-up stays quick."""
+    return getattr(import_module(f"exactrel.models.{name}"), MODELS[name])

@@ -1,0 +1,275 @@
+"""A user's own Markov chain, with rates written as expressions."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from flint import arb, fmpq
+
+from exactrel.arithmetic.definitions import Placed, check_expansion, in_dependency_order
+from exactrel.arithmetic.errors import InputError, located, shown, suggestion
+from exactrel.arithmetic.evaluation import Evaluator
+from exactrel.arithmetic.expressions import Node
+from exactrel.arithmetic.numbers import Balls, Number, Numbers, precision
+from exactrel.arithmetic.quantities import (
+    SECONDS,
+    TIME_UNITS,
+    Dimension,
+    Quantity,
+    parse_quantity,
+)
+from exactrel.arithmetic.quantities import time_unit as parse_time_unit
+from exactrel.arithmetic.results import Measure
+from exactrel.markov.chain import MarkovChain
+from exactrel.markov.table import LOSS, Moves
+from exactrel.models.base import ChainModel
+from exactrel.models.chain_parts import (
+    Transition,
+    Written,
+    assignments,
+    parse_transitions,
+    parse_values,
+    state_name,
+    state_names,
+)
+from exactrel.models.parameters import Parameter, switch
+
+_SIGN_BITS = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chain(ChainModel):
+    """Your own states and rate expressions. Names with no value stay symbols.
+
+    >>> rates = [("2 up", "1 up", "2*lam"), ("1 up", "2 up", "mu"), ("1 up", "lost", "lam")]
+    >>> Chain(transitions=rates, loss="lost").closed_form()
+    (3*lam + mu)/(2*lam**2)
+    """
+
+    name: ClassVar[str] = "chain"
+    transitions: Parameter[tuple[Transition, ...]] = Parameter(
+        parse_transitions, "A list of (from, to, rate)", required=True, show=None
+    )
+    states: Parameter[tuple[str, ...] | None] = Parameter(
+        state_names, "Every state, if they are to be checked against a list", show=None
+    )
+    start: Parameter[str | None] = Parameter(
+        state_name, "The first state; by default the first one named", "STATE"
+    )
+    loss: Parameter[tuple[str, ...]] = Parameter(
+        state_names, "The state or states in which data is lost", required=True, show=None
+    )
+    parameters: Parameter[tuple[tuple[str, Written], ...]] = Parameter(
+        parse_values,
+        "Give a name a value, such as lam=1/1000 or mu=1/24h",
+        "NAME=VALUE",
+        default=(),
+        repeated=True,
+        flag="--set",
+        show=lambda values: [f"{name}={value.text}" for name, value in values],
+    )
+    time_unit: Parameter[str] = Parameter(
+        parse_time_unit, "Rates without a unit are per this time", "UNIT", default="h"
+    )
+    failure_rates: Parameter[tuple[str, ...] | None] = Parameter(
+        state_names, "The names that are small in the leading term", show=None
+    )
+    steady_state: Parameter[bool] = switch("Also give each state's long-run share of the time")
+
+    @property
+    def symbol_unit(self) -> str:
+        return self.time_unit
+
+    @property
+    def _start(self) -> str:
+        return self.start or (self.states[0] if self.states else self.transitions[0].source)
+
+    def _check(self) -> None:
+        self._check_states()
+        check_expansion(self._definitions, (rate for _, _, rate in self._rates))
+        for name in self.failure_rates or ():
+            if name not in self._uses:
+                raise InputError(
+                    f"`failure_rates`: no rate uses {shown(name)}; {suggestion(name, self._uses)}"
+                )
+        with precision(_SIGN_BITS):
+            moves = self._evaluate(Balls(bits=_SIGN_BITS), skip_unknown=True)
+        for source, leaving in moves.items():
+            if not all(rate == 0 or (rate > 0 and rate.is_finite()) for _, rate in leaving):
+                raise InputError(
+                    f"a rate out of {shown(source)} cannot be proven to be zero or positive; "
+                    "write it more simply"
+                )
+
+    def _check_states(self) -> None:
+        sources = dict.fromkeys(transition.source for transition in self.transitions)
+        known = dict.fromkeys([*(self.states or sources), *self.loss])
+        named = dict.fromkeys(
+            [*(self.states or ()), *sources, *(t.target for t in self.transitions)]
+        )
+        for state in self.loss:
+            if state not in named:
+                raise InputError(
+                    f"`loss`: unknown state {shown(state)}; {suggestion(state, named)}"
+                )
+        for source, target, rate in self.transitions:
+            for state in (source, target):
+                if state not in known:
+                    hint = "" if self.states else " (list a state with no way out under states)"
+                    raise InputError(
+                        f"{rate.where}: unknown state {shown(state)}{hint}; "
+                        + suggestion(state, known)
+                    )
+            if source in self.loss:
+                raise InputError(
+                    f"{rate.where}: loss is final, so remove the transitions out of it"
+                )
+        if self._start not in known:
+            raise InputError(
+                f"`start`: unknown state {shown(self._start)}; {suggestion(self._start, known)}"
+            )
+        if self._start in self.loss:
+            raise InputError(f"`start`: {shown(self._start)} is a loss state; name another")
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        """How often each name is used, not counting the unit of a rate such as 2/y."""
+        written = [*(value for _, value in self.parameters), *(t.rate for t in self.transitions)]
+        return Counter(name for w in written if _plain_rate(w) is None for name in w.node.names())
+
+    def _placed(self, written: Written) -> Placed:
+        """A whole text such as 2/y is a rate with a unit, unless y is a name of this chain."""
+        rate = _plain_rate(written)
+        if rate is None or any(n in self._uses or n in self._values for n in written.node.names()):
+            return Placed(written.node, written.where)
+        return Placed(Node("number", value=rate * SECONDS[self.time_unit]), written.where)
+
+    @cached_property
+    def _values(self) -> dict[str, Written]:
+        return dict(self.parameters)
+
+    @cached_property
+    def _definitions(self) -> dict[str, Placed]:
+        """A value that nothing uses goes to the undefined name that differs only in case."""
+        undefined = {name.lower(): name for name in self._uses if name not in self._values}
+        return {
+            name if name in self._uses else undefined.get(name.lower(), name): self._placed(value)
+            for name, value in self.parameters
+        }
+
+    @cached_property
+    def _rates(self) -> list[tuple[str, str, Placed]]:
+        return [(source, target, self._placed(rate)) for source, target, rate in self.transitions]
+
+    @classmethod
+    def overriding(cls, saved: dict[str, Any], changes: dict[str, Any]) -> Self:
+        """Values that are set add to the saved ones, and must be used by some rate."""
+        values, new = (
+            assignments(saved.get("parameters", ())),
+            assignments(changes.get("parameters", ())),
+        )
+        by_lower = {name.lower(): name for name in values}
+        values |= {n if n in values else by_lower.get(n.lower(), n): v for n, v in new.items()}
+        chain = super().overriding(saved, changes | {"parameters": values})
+        for name in new:
+            if name.lower() not in map(str.lower, chain._uses):
+                raise InputError(
+                    f"`parameters`: no rate uses {shown(name)}; {suggestion(name, chain._uses)}"
+                )
+        return chain
+
+    def _is_failure_rate(self, name: str) -> bool:
+        if self.failure_rates is None:
+            return name.lower().startswith(("lam", "λ"))
+        return name in self.failure_rates
+
+    def _evaluate(
+        self, numbers: Numbers, skip_unknown: bool = False
+    ) -> dict[str, list[tuple[Hashable, Number]]]:
+        values: dict[str, Number] = {}
+        scaled: set[str] = set()
+        evaluate = Evaluator(numbers, values, SECONDS[self.time_unit])
+
+        def value_of(expression: Placed) -> Number:
+            with located(expression.where):
+                for name in expression.node.names():
+                    if name not in values:
+                        if skip_unknown:
+                            return None
+                        values[name] = numbers.unknown(name, f"a value for {name} (`parameters`)")
+                        mark(name, [])
+                return evaluate(expression.node)
+
+        def mark(name: str, uses: list[str]) -> None:
+            if scaled.intersection(uses):
+                scaled.add(name)
+            elif self._is_failure_rate(name):
+                scaled.add(name)
+                values[name] = numbers.rare(values[name])
+
+        for name in in_dependency_order(self._definitions):
+            if (value := value_of(self._definitions[name])) is not None:
+                values[name] = value
+                mark(name, self._definitions[name].node.names())
+        per_unit = numbers.rate(Fraction(1, SECONDS[self.time_unit]))
+        lost, known_rates = set(self.loss), dict[Node, Number]()
+        moves: dict[str, list[tuple[Hashable, Number]]] = {}
+        for source, target, rate in self._rates:
+            if rate.node not in known_rates:
+                if (value := value_of(rate)) is None:
+                    continue
+                with located(rate.where):
+                    known_rates[rate.node] = numbers.of(_checked_rate(value)) * per_unit
+            moves.setdefault(source, []).append(
+                (LOSS if target in lost else target, known_rates[rate.node])
+            )
+        return moves
+
+    def _build_chain(self) -> MarkovChain:
+        def rules(numbers: Numbers) -> Moves:
+            moves = self._evaluate(numbers)
+            return lambda state: moves.get(state, ())
+
+        return MarkovChain(self._start, rules, unit=self.time_unit)
+
+    def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        measures = self._chain_measures(mission)
+        if self.steady_state:
+            chain = self.chain()
+            measures |= {f"share[{state}]": chain.share_of(state) for state in chain.states}
+        return measures
+
+    def assumptions(self) -> list[str]:
+        notes = [
+            "the time spent in each state is exponential",
+            f"the chain starts in state {shown(self._start)}",
+            f"rates and symbols without a unit are per {self.time_unit}",
+        ]
+        if self.steady_state:
+            notes.append("for the long-run shares, a loss leads straight back to the start")
+        return notes
+
+
+def _plain_rate(written: Written) -> Fraction | None:
+    names = written.node.names()
+    if len(names) != 1 or names[0].lower() not in TIME_UNITS:
+        return None
+    try:
+        return parse_quantity(written.text, Dimension.RATE).value
+    except InputError:
+        return None
+
+
+def _checked_rate(rate: Number) -> Number:
+    if not isinstance(rate, fmpq | arb):
+        from exactrel.arithmetic.symbols import checked_nonnegative
+
+        return checked_nonnegative(rate)
+    if rate < 0:
+        with precision(64):
+            size = arb(rate).str(6, radius=False)
+        raise InputError(f"it is negative ({size}); a rate is zero or more")
+    return rate

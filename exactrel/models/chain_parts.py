@@ -1,0 +1,98 @@
+"""Read the parts of a user's chain: transitions, state names and named values."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from exactrel.arithmetic.errors import InputError, located, shown, suggestion
+from exactrel.arithmetic.expressions import NAME, Node, parse_expression
+from exactrel.arithmetic.quantities import exact_text
+from exactrel.markov.table import check_state_count
+from exactrel.models.parameters import several
+
+_KEYS = ("from", "to", "rate")
+
+
+class Written(NamedTuple):
+    """An expression as its author wrote it, and where."""
+
+    text: str
+    node: Node
+    where: str
+
+
+class Transition(NamedTuple):
+    source: str
+    target: str
+    rate: Written
+
+
+def state_name(value: object) -> str:
+    if isinstance(value, list | dict) or not str(value):
+        raise InputError(f"{shown(value)} is not a state's name; give some text")
+    return str(value)
+
+
+def state_names(value: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(state_name, several(value))))
+
+
+def parse_written(value: object, where: str) -> Written:
+    if isinstance(value, Written):
+        return value
+    with located(where):
+        text = str(value) if hasattr(value, "free_symbols") else exact_text(value)
+        return Written(text, parse_expression(text), where)
+
+
+def parse_transition(entry: object, where: str) -> Transition:
+    if isinstance(entry, Transition):
+        return entry
+    with located(where):
+        if isinstance(entry, Mapping):
+            fields = {str(key).strip().lower(): value for key, value in entry.items()}
+            for key in fields.keys() - set(_KEYS):
+                raise InputError(f"unknown key {shown(key)}; {suggestion(key, _KEYS)}")
+            entry = [fields[key] for key in _KEYS if key in fields]
+        if not isinstance(entry, list | tuple) or len(entry) != 3:
+            raise InputError('a transition needs from, to and rate, as in ["ok", "lost", "2*lam"]')
+        source, target = state_name(entry[0]), state_name(entry[1])
+    prefix = f"{where}, " if where else ""
+    return Transition(
+        source,
+        target,
+        parse_written(entry[2], f"{prefix}rate from {shown(source)} to {shown(target)}"),
+    )
+
+
+def parse_transitions(value: object) -> tuple[Transition, ...]:
+    if isinstance(value, Mapping) and all(isinstance(key, tuple) for key in value):
+        value = [(*ends, rate) for ends, rate in value.items()]
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError('give a list of transitions, such as [["ok", "lost", "2*lam"]]')
+    check_state_count(len(value) // 10, "it has too many transitions")
+    return tuple(parse_transition(entry, f"entry {n}") for n, entry in enumerate(value, 1))
+
+
+def assignments(value: object) -> dict[str, object]:
+    """A mapping, from one or from texts such as "lam=1/1000"."""
+    if isinstance(value, Mapping):
+        return {str(name).strip(): entry for name, entry in value.items()}
+    found: dict[str, object] = {}
+    for entry in several(value):
+        name, equals, text = entry.partition("=") if isinstance(entry, str) else ("", "", "")
+        if isinstance(entry, tuple) and len(entry) == 2:
+            found[entry[0]] = entry[1]
+        elif equals:
+            found[name.strip()] = text.strip()
+        else:
+            raise InputError(f"{shown(entry)} is not an assignment; write one such as lam=1/1000")
+    return found
+
+
+def parse_values(value: object) -> tuple[tuple[str, Written], ...]:
+    values = assignments(value)
+    for name in values:
+        if not re.fullmatch(NAME, name):
+            raise InputError(f"{shown(name)} is not a name; use letters, digits and underscores")
+    return tuple((name, parse_written(entry, f"value of {name}")) for name, entry in values.items())

@@ -1,0 +1,134 @@
+"""Nodes of several drives, with data striped across the nodes (Dire 2006, section 6)."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from exactrel.arithmetic.errors import InputError
+from exactrel.arithmetic.numbers import Number, Numbers
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.arithmetic.results import Measure
+from exactrel.formulas import dire_6_4
+from exactrel.markov.chain import MarkovChain
+from exactrel.markov.table import LOSS, MAX_STATES, Moves, check_state_count
+from exactrel.models.base import ChainModel
+from exactrel.models.drives import EXPONENTIAL, repairs_under_way
+from exactrel.models.parameters import Parameter, choice, count, inverse_of, time
+
+_POLICIES = {
+    "lifo": "only the newest failure is under repair",
+    "serial": "one crew repairs nodes and another drives, each one at a time",
+    "parallel": "every failure is under repair at once",
+}
+
+
+class _Rates(NamedTuple):
+    N: Number
+    d: Number
+    lam_N: Number
+    lam_d: Number
+    mu_N: Number
+    mu_d: Number
+
+
+def _never(mean_time: Quantity | None) -> bool:
+    return mean_time is not None and mean_time.infinite
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cluster(ChainModel):
+    """A cluster in which both whole nodes and single drives fail."""
+
+    name: ClassVar[str] = "cluster"
+    nodes: Parameter[int | None] = count("The number of nodes")
+    drives_per_node: Parameter[int | None] = count("Drives in each node")
+    parity: Parameter[int] = count(
+        "The number of nodes that may have a failure at once", minimum=0, required=True
+    )
+    node_mttf: Parameter[Quantity | None] = time("A node's mean time to failure", infinite=True)
+    drive_mttf: Parameter[Quantity | None] = time("A drive's mean time to failure", infinite=True)
+    node_mttr: Parameter[Quantity | None] = time("A node's mean time to repair", infinite=True)
+    drive_mttr: Parameter[Quantity | None] = time("A drive's mean time to repair", infinite=True)
+    repair: Parameter[str] = choice("Which failures are under repair", *_POLICIES)
+
+    def _check(self) -> None:
+        m = self.parity
+        if self.nodes is not None and m >= self.nodes:
+            raise InputError(
+                f"`parity` {m} does not fit {self.nodes} `nodes`; give at most {self.nodes - 1}"
+            )
+        if _never(self.node_mttf) or _never(self.drive_mttf):
+            check_state_count(m + 1, "use a smaller `parity`")
+        elif self.repair == "lifo":
+            mend = (
+                f"lifo allows a `parity` up to {MAX_STATES.bit_length() - 2}; try another `repair`"
+            )
+            check_state_count(2 ** (min(m, 60) + 1) - 1, mend)
+        else:
+            check_state_count(math.comb(m + 2, 2), "use a smaller `parity`")
+
+    def _rates(self, numbers: Numbers) -> _Rates:
+        def rate(name: str, symbol: str, matters: bool = True) -> Number:
+            value = inverse_of(getattr(self, name))
+            return numbers.given_rate(value, symbol, f"`{name}`") if matters else numbers.of(1)
+
+        nodes_fail, drives_fail = not _never(self.node_mttf), not _never(self.drive_mttf)
+        return _Rates(
+            N=numbers.given(self.nodes, "N", "`nodes`"),
+            d=numbers.given(self.drives_per_node if drives_fail else 1, "d", "`drives_per_node`"),
+            lam_N=numbers.rare(rate("node_mttf", "lam_N")),
+            lam_d=numbers.rare(rate("drive_mttf", "lam_d")),
+            mu_N=rate("node_mttr", "mu_N", nodes_fail and self.parity > 0),
+            mu_d=rate("drive_mttr", "mu_d", drives_fail and self.parity > 0),
+        )
+
+    def _lifo_rules(self, numbers: Numbers) -> Moves:
+        N, d, lam_N, lam_d, mu_N, mu_d = self._rates(numbers)
+
+        def moves(failures: str) -> Iterator[tuple[Hashable, Number]]:
+            whole, last = N - len(failures), len(failures) == self.parity
+            yield (LOSS if last else failures + "N"), whole * lam_N
+            yield (LOSS if last else failures + "d"), whole * d * lam_d
+            if failures:
+                yield failures[:-1], mu_N if failures[-1] == "N" else mu_d
+
+        return moves
+
+    def _counting_rules(self, numbers: Numbers) -> Moves:
+        N, d, lam_N, lam_d, mu_N, mu_d = self._rates(numbers)
+
+        def moves(state: tuple[int, int]) -> Iterator[tuple[Hashable, Number]]:
+            nodes, drives = state
+            whole, last = N - nodes - drives, nodes + drives == self.parity
+            yield (LOSS if last else (nodes + 1, drives)), whole * lam_N
+            yield (LOSS if last else (nodes, drives + 1)), whole * d * lam_d
+            yield (nodes - 1, drives), repairs_under_way(self.repair, nodes) * mu_N
+            yield (nodes, drives - 1), repairs_under_way(self.repair, drives) * mu_d
+
+        return moves
+
+    def _build_chain(self) -> MarkovChain:
+        if self.repair == "lifo":
+            return MarkovChain("", self._lifo_rules, lambda failures: failures or "all up")
+        return MarkovChain((0, 0), self._counting_rules, "{0[0]} nodes, {0[1]} drives down".format)
+
+    def _textbook(self, numbers: Numbers) -> Number:
+        crews = math.factorial(self.parity) if self.repair == "parallel" else 1
+        return crews * dire_6_4(m=self.parity, **self._rates(numbers)._asdict())
+
+    def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        measures = self._chain_measures(mission)
+        fails = not (_never(self.node_mttf) and _never(self.drive_mttf))
+        if fails and not (_never(self.node_mttr) or _never(self.drive_mttr)):
+            source = "Dire 6.4" + (" times m!" if self.repair == "parallel" else "")
+            measures |= self._compared("textbook", self._textbook, source)
+        return measures
+
+    def assumptions(self) -> list[str]:
+        return [
+            EXPONENTIAL,
+            _POLICIES[self.repair],
+            f"data is lost when more than {self.parity} nodes are down or have a drive down",
+            "further failures within a node that already has one are ignored",
+        ]

@@ -1,0 +1,121 @@
+"""An array that survives any `parity` failures (Dire 2006, section 5)."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import InputError
+from exactrel.arithmetic.numbers import Number, Numbers
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.arithmetic.results import Measure
+from exactrel.formulas import dire_5_13
+from exactrel.markov.chain import MarkovChain
+from exactrel.markov.table import LOSS, Moves, check_state_count
+from exactrel.models.base import ChainModel
+from exactrel.models.drives import EXPONENTIAL, REPAIR_POLICIES, RepairedDrives, repairs_under_way
+from exactrel.models.kofn import KofN
+from exactrel.models.parameters import Parameter, choice, count, inverse_of, share, size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Raid(ChainModel, RepairedDrives):
+    """A RAID array or erasure-coded group of drives.
+
+    >>> array = Raid(data=17, parity=3, mttf="1e6h", mttr="24h", repair="serial")
+    >>> array.mttdl(exact=True, unit="h")
+    48871513248282950000/78489 h
+    >>> Raid(parity=1).closed_form()
+    (2*G*lam - lam + mu)/(G*lam**2*(G - 1))
+    """
+
+    name: ClassVar[str] = "raid"
+    data: Parameter[int | None] = count("Data drives in an array")
+    parity: Parameter[int] = count("The number of parity drives", minimum=0, required=True)
+    repair: Parameter[str] = choice("Repair all failures at once, or one", *REPAIR_POLICIES)
+    groups: Parameter[int] = count("The number of independent arrays", default=1)
+    ure: Parameter[Quantity | None] = share("Unrecoverable read errors per bit, such as 1e-15")
+    drive_size: Parameter[Quantity | None] = size("A drive's capacity")
+
+    def _check(self) -> None:
+        check_state_count(self.parity + 1, "use a smaller `parity`")
+        if self.ure is not None and self.drive_size is None:
+            raise InputError("`ure` needs `drive_size`, such as 20TB, to count the bits read")
+
+    def _drives(self, numbers: Numbers) -> Number:
+        return numbers.given(self.data and self.data + self.parity, "G", "`data`")
+
+    def _read_error(self, numbers: Numbers) -> Chance:
+        """That rebuilding with no parity left meets an unreadable bit."""
+        if self.ure is None or self.drive_size is None:
+            return Chance.of(0, numbers)
+        bits = (self._drives(numbers) - self.parity) * numbers.of(8 * self.drive_size.value)
+        return Chance.of(self.ure.value, numbers).in_any_of(bits, numbers)
+
+    def _build_chain(self) -> MarkovChain:
+        def rules(numbers: Numbers) -> Moves:
+            G, m, lam = self._drives(numbers), self.parity, self._lam(numbers)
+            mu = self._mu(numbers) if m else 0
+            read_error = self._read_error(numbers)
+
+            def moves(down: int) -> Iterator[tuple[Hashable, Number]]:
+                failure = (G - down) * lam
+                if down + 1 == m:
+                    yield down + 1, failure * read_error.no
+                    yield LOSS, failure * read_error.yes
+                else:
+                    yield (down + 1 if down < m else LOSS), failure
+                yield down - 1, repairs_under_way(self.repair, down) * mu
+
+            return moves
+
+        return MarkovChain(0, rules, "{} down".format)
+
+    def _copies(self, numbers: Numbers) -> Number:
+        return numbers.of(self.groups)
+
+    def _textbook(self, numbers: Numbers) -> Number:
+        G, lam = self._drives(numbers), self._lam(numbers)
+        mu = self._mu(numbers) if self.parity else 1
+        crews = math.factorial(self.parity) if self.repair == "parallel" else 1
+        return crews * dire_5_13(G=G, m=self.parity, lam=lam, mu=numbers.of(mu)) / self.groups
+
+    def _by_windows(self, mission: Quantity, numbers: Numbers) -> Chance:
+        self._mu(numbers)
+        array = KofN(
+            data=self.data, parity=self.parity, mttf=self.mttf, afr=self.afr, window=self.mttr
+        )
+        return array.loss_chance(mission, numbers).in_any_of(self.groups, numbers)
+
+    def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        pooled = f"one array's MTTDL divided by {self.groups}" if self.groups > 1 else ""
+        measures = self._chain_measures(mission, pooled)
+        if self.failures_per_second == 0 or inverse_of(self.mttr) == 0:
+            return measures
+        caveat = ", without read errors" if self.ure else ""
+        source = "Dire 5.13" + (" times m!" if self.repair == "parallel" else "") + caveat
+        measures |= self._compared("textbook", self._textbook, source)
+        if self.mttr:
+            measures["window_loss_probability"] = Measure.of_chance(
+                lambda numbers: self._by_windows(mission, numbers),
+                approximation=f"Backblaze's method, with windows of {self.mttr}{caveat}",
+            )
+        return measures
+
+    def assumptions(self) -> list[str]:
+        notes = [EXPONENTIAL, REPAIR_POLICIES[self.repair]]
+        notes.append(
+            f"data is lost when more than {self.parity} drives of an array are down at once"
+        )
+        if self.ure:
+            notes.append(
+                "the failure that uses up the last parity loses data if any bit of the data "
+                "drives is unreadable; bits fail independently"
+            )
+        if self.groups > 1:
+            notes.append(
+                f"the {self.groups} arrays are independent: the loss probability is exact for "
+                "that, and dividing the MTTDL by their number is an approximation"
+            )
+        return notes
