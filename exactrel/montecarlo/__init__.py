@@ -1,0 +1,1 @@
+"""Monte Carlo estimates, which check the solved values from outside."""
