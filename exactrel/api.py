@@ -1,0 +1,30 @@
+"""The public interface. Import these names from `exactrel` itself."""
+
+import exactrel.formulas as formulas
+from exactrel.arithmetic.errors import ExactrelError, InputError, LimitError
+from exactrel.arithmetic.results import Result
+from exactrel.formats.export import export
+from exactrel.formats.scenario import load
+from exactrel.models.chain import Chain
+from exactrel.models.cluster import Cluster
+from exactrel.models.kofn import KofN
+from exactrel.models.raid import Raid
+from exactrel.montecarlo.estimates import Estimate, Experiment
+from exactrel.montecarlo.verification import verify
+
+__all__ = [
+    "Chain",
+    "Cluster",
+    "Estimate",
+    "ExactrelError",
+    "Experiment",
+    "InputError",
+    "KofN",
+    "LimitError",
+    "Raid",
+    "Result",
+    "export",
+    "formulas",
+    "load",
+    "verify",
+]

@@ -1,0 +1,43 @@
+"""The command line: `exactrel VERB MODEL [options]`."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from exactrel.arithmetic.errors import ExactrelError
+from exactrel.cli.commands import exactrel
+from exactrel.cli.terminal import complain
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and give its exit status. No failure ends in a traceback."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with exactrel.make_context(
+            "exactrel", list(sys.argv[1:] if arguments is None else arguments)
+        ) as context:
+            return exactrel.invoke(context) or 0
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+    except click.ClickException as error:
+        complain(error.format_message())
+    except ExactrelError as error:
+        complain(str(error))
+    except MemoryError:
+        complain("out of memory; try a smaller system or fewer `digits`")
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except OSError as error:
+        complain(str(error))
+    return BAD_INPUT

@@ -1,0 +1,122 @@
+"""Reports as text. Columns are padded by hand, since a table library would wrap or cut digits."""
+
+from collections.abc import Sequence
+
+from exactrel.cli.terminal import printable, with_flags
+from exactrel.formats.reports import Json
+
+WIDEST_PADDING = 44
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [
+        max((len(cell) for cell in column if len(cell) <= WIDEST_PADDING), default=0)
+        for column in zip(*cells)
+    ]
+    return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
+
+
+def with_unit(number: str, result: Json) -> str:
+    return f"{number} {result['unit']}".rstrip()
+
+
+def _remarks(result: Json) -> str:
+    remarks = [result.get("note", "")]
+    if "whole" in result:
+        remarks.append(f"{result['whole']} whole")
+    if "approximation" in result:
+        remarks.append(f"approximation: {result['approximation']}")
+    return with_flags("; ".join(filter(None, remarks)))
+
+
+def title(report: Json) -> str:
+    inputs = (
+        f"{name} {' '.join(map(str, value)) if isinstance(value, list) else value}"
+        for name, value in report["inputs"].items()
+    )
+    return printable(f"{report['model']}: {', '.join(inputs)}")
+
+
+def section(heading: str, entries: Sequence[str]) -> list[str]:
+    return ["", heading, *(f"  - {printable(with_flags(e))}" for e in entries)] if entries else []
+
+
+def page(report: Json, body: list[str], *closing: str) -> str:
+    missing = [f"{name}: {why}" for name, why in report.get("unavailable", {}).items()]
+    lines = [title(report), "", *body, *section("Not available", missing)]
+    lines += section("Notes", report.get("notes", ())) + section(
+        "Assumptions", report["assumptions"]
+    )
+    return "\n".join([*lines, *(["", *closing] if closing else [])])
+
+
+def solution_text(report: Json) -> str:
+    rows = []
+    for name, result in report["results"].items():
+        rows.append((name, with_unit(result["value"], result), _remarks(result)))
+        if "exact" in result and result["exact"] != result["value"]:
+            rows.append(("", with_unit(f"= {result['exact']}", result), ""))
+        if "inexact" in result:
+            rows.append(("", f"({result['inexact']})", ""))
+    return page(
+        report, table(rows), "Every digit shown is correctly rounded, between proven bounds."
+    )
+
+
+def derivation_text(report: Json) -> str:
+    from exactrel.formats.printing import plain_text
+
+    body = []
+    for name, result in report["results"].items():
+        remarks = "; ".join(
+            filter(None, (result["unit"] and f"in {result['unit']}", _remarks(result)))
+        )
+        body += [
+            printable(f"  {name}" + (f" ({remarks})" if remarks else "")),
+            f"    = {plain_text(result['expression'])}",
+            f"    ~ {plain_text(result['leading'])}",
+        ]
+    return page(report, body, "~ marks the leading term as failures become rare.")
+
+
+def derivation_latex(report: Json) -> str:
+    from exactrel.formats.printing import latex_text, latex_words
+
+    lines = [f"% {printable(line)}" for line in (title(report), *report["assumptions"])]
+    for name, result in report["results"].items():
+        expression, leading = latex_text(result["expression"]), latex_text(result["leading"])
+        lines.append(rf"\[ {latex_words(name)} = {expression} \sim {leading} \]")
+    return "\n".join(lines)
+
+
+def derivation_python(report: Json) -> str:
+    from exactrel.formats.printing import python_source
+
+    expressions: Json = {}
+    for name, result in report["results"].items():
+        expressions |= {name: result["expression"], f"{name}_leading": result["leading"]}
+    comments = [f"# {printable(line)}" for line in (title(report), *report["assumptions"])]
+    return "\n".join(
+        ['"""Closed forms derived by exactrel."""', "", *comments, python_source(expressions)]
+    )
+
+
+def experiment_text(report: Json) -> str:
+    checked = any("solved" in result for result in report["results"].values())
+    rows = [("", "estimate", "95% interval", "samples", "solved" if checked else "", "")]
+    for name, result in report["results"].items():
+        verdict = {True: "agrees", False: "DISAGREES"}.get(result.get("agrees"), "")
+        rows.append(
+            (
+                name,
+                with_unit(result["value"], result),
+                f"{result['lower']} to {result['upper']}",
+                result["samples"],
+                result.get("solved", ""),
+                "; ".join(filter(None, (verdict, _remarks(result)))),
+            )
+        )
+    return page(
+        report, table(rows), f"Monte Carlo estimates with seed {report['seed']}; not proven."
+    )

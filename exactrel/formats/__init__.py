@@ -1,0 +1,1 @@
+"""The files that exactrel reads and writes."""

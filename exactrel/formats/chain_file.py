@@ -1,0 +1,53 @@
+"""Chain files: scenarios of the model `chain`."""
+
+import json
+from typing import Any
+
+from exactrel.arithmetic.errors import shown
+from exactrel.formats.documents import FORMAT_VERSION, Document
+from exactrel.formats.listing import Listing
+from exactrel.models.chain_parts import parse_transition, parse_written
+
+_TRANSITION_STARTS = (
+    r"^\s*\[\[\s*transitions\s*\]\]",
+    r"""\{\s*["']?(?:from|to|rate)["']?\s*=""",
+    r"""^\s*\[\s*["'0-9]""",
+)
+
+
+def placed_chain_parts(document: Document) -> dict[str, Any]:
+    """The transitions and values of a chain file, each knowing its line."""
+    parts: dict[str, Any] = {}
+    if isinstance(entries := document.table.get("transitions"), list):
+        places = document.places(len(entries), *_TRANSITION_STARTS)
+        parts["transitions"] = list(map(parse_transition, entries, places))
+    if isinstance(values := document.table.get("parameters"), dict):
+        parts["parameters"] = {
+            name: parse_written(value, f"{document.place(name)}, value of {shown(name)}")
+            for name, value in values.items()
+        }
+    return parts
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def chain_text(listing: Listing) -> str:
+    names = list(map(_quoted, listing.states))
+    lines = [
+        *(f"# {note}" for note in listing.notes),
+        f"format = {FORMAT_VERSION}",
+        'model = "chain"',
+        f'time_unit = "{listing.unit}"',
+        f"states = [{', '.join(names)}]",
+        f"start = {names[0]}",
+        f"loss = {names[-1]}",
+        "transitions = [",
+        *(
+            f"    {{ from = {names[i]}, to = {names[j]}, rate = {_quoted(rate)} }},"
+            for i, j, rate in listing.written() or [(0, -1, "0")]
+        ),
+        "]",
+    ]
+    return "\n".join(lines) + "\n"

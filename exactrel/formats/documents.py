@@ -1,0 +1,86 @@
+"""TOML files with forgiving keys, a format version, and line numbers for messages."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from exactrel.arithmetic.errors import InputError, located, shown
+from exactrel.arithmetic.quantities import parse_count
+from exactrel.formats.text import FilePath
+
+FORMAT_VERSION = 1
+_HARD_SPACE = re.compile("\u00a0(?==)|(?<==)\u00a0")
+_DEEP_KEY = re.compile(r"""^[\s\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}""")
+
+
+def plain_key(key: object) -> str:
+    return re.sub(r"[-\s]+", "_", str(key).strip().lower()).lstrip("_")
+
+
+def with_plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+    plain: dict[str, Any] = {}
+    for key, value in table.items():
+        if plain_key(key) in plain:
+            raise InputError(f"{shown(key)} is given twice; keep one")
+        plain[plain_key(key)] = value
+    return plain
+
+
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    text: str
+    table: dict[str, Any]
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def _first_lines(self) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for number, line in enumerate(self.lines, 1):
+            if match := re.match(r"""[\s\["']*+([\w\- ]++)["']?\s*+[=\]]""", line):
+                found.setdefault(match[1].strip(), number)
+                found.setdefault(plain_key(match[1]), number)
+        return found
+
+    def place(self, key: str) -> str:
+        line = self._first_lines.get(key)
+        return f"{self.path} line {line}" if line else str(self.path)
+
+    def places(self, count: int, *patterns: str) -> list[str]:
+        """Where each entry of a list starts, if one of the patterns finds exactly that many."""
+        for pattern in patterns:
+            starts = re.compile(pattern, re.IGNORECASE)
+            found = [n for n, line in enumerate(self.lines, 1) for _ in starts.findall(line)]
+            if len(found) == count:
+                return [f"{self.path} line {n}" for n in found]
+        return [f"{self.path} entry {n}" for n in range(1, count + 1)]
+
+
+def parse_document(text: str, path: FilePath) -> Document:
+    with located(str(path)):
+        try:
+            if any(map(_DEEP_KEY.match, text.split("\n"))):
+                raise RecursionError
+            # Keeping floats as text keeps them exact.
+            table = with_plain_keys(tomllib.loads(_HARD_SPACE.sub(" ", text), parse_float=str))
+        except RecursionError:
+            raise InputError("it is nested too deeply") from None
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f'not valid TOML: {error}; text needs plain quotes, as in mttr = "24h"'
+            ) from None
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError("a whole number in it is too long; put it in quotes") from None
+    document = Document(Path(path), text, table)
+    with located(f"{document.place('format')}: format"):
+        if (version := parse_count(table.pop("format", FORMAT_VERSION), 1)) > FORMAT_VERSION:
+            raise InputError(f"{version} is newer than this exactrel reads; upgrade exactrel")
+    return document

@@ -1,0 +1,92 @@
+"""Write a model's chain for other tools."""
+
+import re
+from collections.abc import Callable
+from itertools import groupby
+
+from exactrel.arithmetic.errors import InputError, located
+from exactrel.arithmetic.quantities import time_unit
+from exactrel.formats.chain_file import chain_text
+from exactrel.formats.listing import Listing, comment_text, list_chain
+from exactrel.models.base import ChainModel, Model
+from exactrel.models.parameters import parse_choice
+
+_PRISM_WORDS = """
+    A C E F G I P R S T U W X Pmax Pmin Rmax Rmin LRA bool ceil clock const ctmc ctmdp double dtmc
+    endinit endinvariant endmodule endobservables endplayer endrewards endsystem false filter floor
+    formula func global init int invariant label log ma max mdp min mod module nondeterministic
+    observable observables of player pomdp popta pow prob probabilistic pta rate rewards round smg
+    stochastic system true chain state
+""".split()  # noqa: SIM905
+
+
+def safe_names(symbols: list[str], reserved: list[str]) -> dict[str, str]:
+    """ASCII names for the symbols, distinct from each other and from the reserved words."""
+    names: dict[str, str] = {}
+    for symbol in symbols:
+        name = re.sub(r"[^A-Za-z0-9_]", "x", symbol)
+        while name in reserved or name in names.values() or (name != symbol and name in symbols):
+            name += "_"
+        names[symbol] = name
+    return names
+
+
+def prism_text(listing: Listing) -> str:
+    names, loss = safe_names(listing.symbols, _PRISM_WORDS), len(listing.states) - 1
+    lines = [*(f"// {note}" for note in listing.notes), "", "ctmc", ""]
+    lines += [f"const double {name}; // {comment_text(symbol)}" for symbol, name in names.items()]
+    lines += ["module chain", f"  state : [0..{loss}] init 0;"]
+    updates = {
+        source: " + ".join(f"({rate}) : (state'={target})" for _, target, rate in leaving)
+        for source, leaving in groupby(listing.written(names), lambda transition: transition[0])
+    }
+    for i, label in enumerate(listing.states):
+        update = updates.get(i, f"1 : (state'={i})")
+        lines.append(f"  [] state={i} -> {update}; // {comment_text(label)}")
+    lines += ["endmodule", "", f'label "loss" = state={loss};', ""]
+    lines += ['rewards "time"', f"  state<{loss} : 1;", "endrewards"]
+    return "\n".join(lines) + "\n"
+
+
+def _dot_string(text: str) -> str:
+    printable = "".join(c if c.isprintable() else comment_text(c) for c in text)
+    return '"' + printable.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
+
+
+def dot_text(listing: Listing) -> str:
+    styles = {0: ", style=bold", len(listing.states) - 1: ", peripheries=2"}
+    lines = [*(f"// {note}" for note in listing.notes), "digraph chain {", "  rankdir=LR;"]
+    for i, label in enumerate(listing.states):
+        lines.append(f"  s{i} [label={_dot_string(label)}{styles.get(i, '')}];")
+    lines += [f"  s{i} -> s{j} [label={_dot_string(rate)}];" for i, j, rate in listing.written()]
+    return "\n".join([*lines, "}"]) + "\n"
+
+
+WRITERS: dict[str, Callable[[Listing], str]] = {
+    "prism": prism_text,
+    "dot": dot_text,
+    "chain": chain_text,
+}
+SUFFIXES = {
+    ".prism": "prism",
+    ".sm": "prism",
+    ".pm": "prism",
+    ".dot": "dot",
+    ".gv": "dot",
+    ".toml": "chain",
+}
+
+
+def parse_format(name: object) -> str:
+    return parse_choice(SUFFIXES.get(f".{name}".lower(), name), tuple(WRITERS))
+
+
+def export(model: Model, format: str = "prism", *, unit: str | None = None) -> str:
+    """The model's chain as the text of a PRISM, DOT or chain file, with rates per `unit`."""
+    if not isinstance(model, ChainModel):
+        raise InputError(f"{model.name} is a finite sum with no chain to export; use derive")
+    with located("`format`"):
+        format = parse_format(format)
+    with located("`unit`"):
+        unit = time_unit(unit or (model.symbol_unit if format == "chain" else "y"))
+    return WRITERS[format](list_chain(model, unit))

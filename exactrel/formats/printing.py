@@ -1,0 +1,157 @@
+"""Write sympy expressions as text, LaTeX and PRISM. Importing this loads sympy."""
+
+import builtins
+import keyword
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from exactrel.arithmetic.errors import LimitError
+from exactrel.arithmetic.quantities import exact_text
+
+LONG_SUM = 100
+_TAKEN = {*dir(sympy), *dir(builtins), *keyword.kwlist}
+_LATEX_ESCAPES = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def _order(expression: sympy.Expr) -> dict[str, str]:
+    """Sorting the terms of a long form takes far longer than deriving it."""
+    sums = (part for part in sympy.preorder_traversal(expression) if part.is_Add)
+    return {"order": "none"} if any(len(part.args) > LONG_SUM for part in sums) else {}
+
+
+class _Plain(StrPrinter):
+    def _print_Integer(self, number: Any) -> str:
+        return exact_text(number)  # str() refuses integers of over 4,300 digits.
+
+    _print_Rational = _print_Integer
+
+
+class _Python(_Plain):
+    def _print_Symbol(self, symbol: Any) -> str:
+        """Plain N would be read as sympy's function of that name."""
+        name = symbol.name
+        plain = name.isidentifier() and name == unicodedata.normalize("NFKC", name)
+        return name if plain and name not in _TAKEN else f"Symbol({name!r})"
+
+    def _print_Integer(self, number: Any) -> str:
+        return hex(number.p) if number.p.bit_length() > 14_000 else str(number.p)
+
+    def _print_Rational(self, number: Any) -> str:
+        return "/".join(self._print_Integer(sympy.Integer(part)) for part in (number.p, number.q))
+
+    def _print_Add(self, total: Any, order: Any = None) -> str:
+        """Python's compiler recurses once a term, so a long sum is bracketed in runs."""
+        terms = total.args
+        if len(terms) <= LONG_SUM:
+            return super()._print_Add(total, order)
+        run = max(LONG_SUM, len(terms) // LONG_SUM + 1)
+        runs = (map(self._print, terms[i : i + run]) for i in range(0, len(terms), run))
+        return " + ".join(f"({' + '.join(part)})" for part in runs).replace("+ -", "- ")
+
+
+class _Source(_Python):
+    def _print_Rational(self, number: Any) -> str:
+        """Run as code, 1/3 would be a float."""
+        return f"Rational({super()._print_Rational(number).replace('/', ', ')})"
+
+
+class _Latex(LatexPrinter):
+    def _print_Symbol(self, symbol: Any, style: str = "plain") -> str:
+        if match := re.fullmatch(r"pd([0-9]+)", symbol.name):
+            return f"p_{{d{match[1]}}}"
+        name = re.sub(r"^lam(?=_|[0-9]|$)", "lambda", symbol.name)
+        if not re.fullmatch(r"[A-Za-z]+[0-9]*(_[A-Za-z0-9]+)?", name):
+            return latex_words(name)
+        return super()._print_Symbol(sympy.Symbol(name), style)
+
+    def _print_Rational(self, number: Any) -> str:
+        top, _, bottom = exact_text(abs(number)).partition("/")
+        return ("- " if number < 0 else "") + (rf"\frac{{{top}}}{{{bottom}}}" if bottom else top)
+
+
+class _Rates(_Plain):
+    """In the grammar of chain files."""
+
+    def _print_Min(self, call: Any) -> str:
+        return f"{type(call).__name__.lower()}({self.stringify(call.args, ', ')})"
+
+    _print_Max = _print_Min
+
+
+class _Prism(_Rates):
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__()
+        self.names = names
+
+    def _print_Symbol(self, symbol: Any) -> str:
+        return self.names[symbol.name]
+
+    def _print_Integer(self, number: Any) -> str:
+        return re.sub("[0-9]+", r"\g<0>.0", exact_text(number))
+
+    _print_Rational = _print_Integer
+
+    def _print_Pow(self, power: Any, rational: bool = False) -> str:
+        if power.exp == -1:
+            return f"1.0/{self.parenthesize(power.base, PRECEDENCE['Mul'])}"
+        return f"pow({self._print(power.base)}, {self._print(power.exp)})"
+
+    def _print_Function(self, call: Any) -> str:
+        raise LimitError(f"PRISM has no exact {type(call).__name__}; give its symbols values")
+
+
+def plain_text(expression: sympy.Expr) -> str:
+    return _Plain(_order(expression)).doprint(expression)
+
+
+def sympify_text(expression: sympy.Expr) -> str:
+    """Text that `sympy.sympify` reads back, with no further arguments."""
+    return _Python(_order(expression)).doprint(expression)
+
+
+def python_source(expressions: Mapping[str, sympy.Expr]) -> str:
+    """A program that defines the dict `results`."""
+    symbols = sorted({s.name for e in expressions.values() for s in e.free_symbols})
+    plain = [s for s in symbols if s != "results" and sympify_text(sympy.Symbol(s)) == s]
+    lines = ["from sympy import *  # noqa: F403", ""]
+    lines += [f"{name} = Symbol({name!r})" for name in [*plain, *({"results"} & set(symbols))]]
+    lines += ["results = {"]
+    lines += [f"    {k!r}: S({_Source(_order(e)).doprint(e)})," for k, e in expressions.items()]
+    return "\n".join([*lines, "}"])
+
+
+def latex_text(expression: sympy.Expr) -> str:
+    return _Latex(_order(expression)).doprint(expression)
+
+
+def latex_words(text: str) -> str:
+    escaped = (_LATEX_ESCAPES.get(c, c if c.isprintable() else " ") for c in text)
+    return rf"\text{{{''.join(escaped)}}}"
+
+
+def rate_text(rate: sympy.Expr, prism_names: Mapping[str, str] | None = None) -> str:
+    return (_Rates() if prism_names is None else _Prism(prism_names)).doprint(rate)
+
+
+def with_rational_constants(rate: sympy.Expr, digits: int) -> sympy.Expr:
+    """The rate, with each irrational number in it rounded."""
+    if rate.is_Rational or rate.is_Symbol:
+        return rate
+    if rate.is_number:
+        return sympy.Rational(str(rate.evalf(digits, maxn=10_000)))
+    return rate.func(*(with_rational_constants(part, digits) for part in rate.args))

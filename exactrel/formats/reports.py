@@ -1,0 +1,135 @@
+"""The JSON objects that the command line prints. Numbers are strings, since they outrun doubles."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from exactrel.arithmetic.errors import LimitError, NotExactError
+from exactrel.arithmetic.quantities import exact_text
+from exactrel.arithmetic.results import Measure, Result, certify
+from exactrel.arithmetic.rounding import decimal_text
+from exactrel.models import Model
+from exactrel.montecarlo.estimates import Estimate, Experiment
+
+Json = dict[str, Any]
+
+
+def _present(**fields: object) -> Json:
+    return {key: value for key, value in fields.items() if value is not None and value != ""}
+
+
+def _interval(result: Result | Estimate) -> Json:
+    numbers = {key: decimal_text(getattr(result, key)) for key in ("value", "lower", "upper")}
+    return numbers | {"unit": result.unit}
+
+
+def result_json(result: Result, name: str = "") -> Json:
+    return _interval(result) | _present(
+        exact=None if result.exact is None else exact_text(result.exact),
+        whole=str(math.floor(result)) if name == "nines" and not result.infinite else None,
+        approximation=result.approximation,
+        note=result.note,
+    )
+
+
+def heading(model: Model, **further_inputs: object) -> Json:
+    inputs = model.inputs() | {key: str(value) for key, value in _present(**further_inputs).items()}
+    return {"model": model.name, "inputs": inputs, "assumptions": model.assumptions()}
+
+
+def _each(names: Sequence[str], compute: Callable[[str], Json], insist: bool) -> Json:
+    """A result that cannot be had costs no other, unless it was asked for by name."""
+    results, unavailable = {}, {}
+    for name in names:
+        try:
+            results[name] = compute(name)
+        except LimitError as error:
+            unavailable[name] = str(error)
+    if unavailable and (insist or not results):
+        name, why = next(iter(unavailable.items()))
+        raise LimitError(f"{name}: {why}")
+    return {"results": results} | ({"unavailable": unavailable} if unavailable else {})
+
+
+def _solved(name: str, measure: Measure, digits: int, exact: bool, unit: str) -> Json:
+    try:
+        return result_json(certify(measure, digits=digits, exact=exact, unit=unit), name)
+    except NotExactError as why:
+        if not exact:
+            raise
+        return _solved(name, measure, digits, False, unit) | {"inexact": str(why)}
+
+
+def solve_report(
+    model: Model,
+    *,
+    mission: object,
+    only: Sequence[str] | None,
+    digits: int,
+    exact: bool,
+    unit: str,
+) -> Json:
+    measures = model.measures(mission)
+    names = [model.result_name(name, measures) for name in only] if only else list(measures)
+    results = _each(
+        names, lambda name: _solved(name, measures[name], digits, exact, unit), bool(only)
+    )
+    timed = any(measure.note.startswith("within") for measure in measures.values())
+    return heading(model, mission=mission if timed else None) | results
+
+
+def derivations(model: Model, *, mission: object, only: Sequence[str] | None, unit: str) -> Json:
+    """Like a report, but with each result's closed form and leading term as sympy expressions."""
+    measures = model.measures(mission)
+    names = [model.result_name(name, measures) for name in only or ()]
+
+    def derive(name: str) -> Json:
+        return {
+            "expression": model.closed_form(name, unit=unit, mission=mission),
+            "leading": model.leading_term(name, unit=unit, mission=mission),
+            "unit": measures[name].units.format(unit),
+        } | _present(approximation=measures[name].approximation, note=measures[name].note)
+
+    derivable = [name for name, measure in measures.items() if measure.derivable]
+    report = heading(model) | _each(names or derivable or [model.headline], derive, bool(only))
+    if model.name != "chain":  # A chain's symbols keep the unit of its file.
+        report["assumptions"].append(f"symbols that are rates are per {unit}")
+    return report
+
+
+def derivations_json(report: Json) -> Json:
+    from exactrel.formats.printing import latex_text, sympify_text
+
+    def written(result: Json) -> Json:
+        return result | {
+            "expression": sympify_text(result["expression"]),
+            "leading": sympify_text(result["leading"]),
+            "latex": latex_text(result["expression"]),
+            "leading_latex": latex_text(result["leading"]),
+        }
+
+    return report | {"results": {name: written(r) for name, r in report["results"].items()}}
+
+
+def estimate_json(estimate: Estimate) -> Json:
+    return _interval(estimate) | _present(
+        estimate=True,
+        samples=str(estimate.samples),
+        solved=None if estimate.solved is None else decimal_text(estimate.solved.value),
+        agrees=estimate.agrees,
+        note=estimate.note,
+    )
+
+
+def experiment_report(model: Model, experiment: Experiment) -> Json:
+    checked = any(estimate.agrees is not None for estimate in experiment.results.values())
+    return (
+        heading(model)
+        | {
+            "results": {name: estimate_json(e) for name, e in experiment.results.items()},
+            "seed": str(experiment.seed),
+            "complete": experiment.complete,
+            "notes": list(experiment.notes),
+        }
+        | ({"agrees": experiment.agrees} if checked else {})
+    )

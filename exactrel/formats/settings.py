@@ -1,0 +1,25 @@
+"""Options of the verbs, which a scenario may hold beside its model's parameters."""
+
+from typing import Any
+
+from exactrel.arithmetic.quantities import time_unit
+from exactrel.arithmetic.results import DEFAULT_DIGITS, MAX_DIGITS
+from exactrel.models.base import DEFAULT_MISSION
+from exactrel.models.parameters import Parameter, count, named, several, share, switch, time
+
+
+def _result_names(value: object) -> list[str]:
+    texts = map(str, several(value))
+    return [name for text in texts for name in ([text] if "[" in text else text.split(","))]
+
+
+SETTINGS: dict[str, Parameter[Any]] = named(
+    mission=time("The time that the loss probability covers", default=DEFAULT_MISSION),
+    digits=count("Significant digits to prove", maximum=MAX_DIGITS, default=DEFAULT_DIGITS),
+    exact=switch("Also give each rational result as a fraction"),
+    only=Parameter(_result_names, "Compute only this result", "RESULT", repeated=True),
+    unit=Parameter(time_unit, "The unit of time of the output (default: y)", "s|min|h|d|w|y"),
+    seed=count("The seed of the random numbers", minimum=0, maximum=2**128, default=0),
+    rel_error=share("Sample until the 95% interval is this narrow (default: 1%)", zero=False),
+    max_time=time("Stop after this long, with what there is (default: 60s)"),
+)

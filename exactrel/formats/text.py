@@ -1,0 +1,85 @@
+"""Read text files however they were saved, and write files whole or not at all."""
+
+import codecs
+import os
+import secrets
+from pathlib import Path
+
+from exactrel.arithmetic.errors import InputError, shown
+
+MAX_TEXT_BYTES = 64 * 2**20
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return encoding
+    return "utf-8"
+
+
+def decode(data: bytes, name: FilePath) -> str:
+    """Text with plain line ends. What is not Unicode is taken as Windows-1252."""
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(
+                f"{name}: it is not valid {encoding}; is the file cut short?"
+            ) from None
+        # The five bytes that Windows-1252 leaves undefined must still keep names apart.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "backslashreplace")
+    if "\0" in text:
+        raise InputError(f"{name}: it is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: FilePath, limit: int) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            too_long = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_long else file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {shown(path, 200)}: {reason}") from None
+    if too_long or len(data) > limit:
+        raise InputError(f"{path}: it is over the limit of {limit // 2**20:,} MiB")
+    return data
+
+
+def read_text(path: FilePath, limit: int = MAX_TEXT_BYTES) -> str:
+    return decode(read_bytes(path, limit), path)
+
+
+def write_whole(path: FilePath, content: str | bytes) -> None:
+    """Write beside the target and then rename, so that a failure leaves the old file as it was."""
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():  # A pipe or device cannot be replaced.
+            target.write_bytes(data)
+            return
+        target = target.resolve()
+        draft = target.with_name(f".exactrel-{secrets.token_hex(6)}")
+        try:
+            draft.write_bytes(data)
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {shown(path, 200)}: {error.strerror}") from None
