@@ -1,0 +1,85 @@
+"""Timing, and Storm as the peer. Storm runs in its own process, so that it can be stopped."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def best(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The shortest wall time, and the last result."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return min(times), result
+
+
+def command(line: str, repeats: int = 3) -> tuple[float, str]:
+    """A whole process."""
+    words = [sys.executable, "-m", "exactrel", *line.split()]
+    return best(
+        lambda: subprocess.run(words, capture_output=True, text=True, check=True).stdout, repeats
+    )
+
+
+def _report(work: Callable[..., Any], arguments: tuple[Any, ...], pipe: Any) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output.
+    result = work(*arguments)
+    status = Path("/proc/self/status").read_text() if sys.platform == "linux" else "VmHWM: nan"
+    pipe.send((result, float(status.partition("VmHWM:")[2].split()[0]) / 1024))
+
+
+def isolated(work: Callable[..., Any], *arguments: Any, limit: float = 60) -> tuple[Any, float]:
+    """The result and peak MB of a fresh process, or (None, nan) if it fails or takes too long."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_report, args=(work, arguments, theirs))
+    process.start()
+    theirs.close()
+    try:
+        return ours.recv() if ours.poll(limit) else (None, float("nan"))
+    except EOFError:
+        return None, float("nan")
+    finally:
+        process.kill()
+        process.join()
+
+
+def _storm(prism: str, numbers: str, formula: str) -> tuple[float, str]:
+    import stormpy
+
+    kind = {"float": float, "exact": stormpy.Rational, "parametric": stormpy.RationalFunction}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "chain.prism")
+        path.write_text(prism)
+        program = stormpy.parse_prism_program(path, prism_compatibility=True)
+    properties = stormpy.parse_properties(formula, program)
+    built = stormpy.build_model[kind[numbers]](program, properties)
+    seconds, result = best(
+        lambda: stormpy.model_checking(built, properties[0], only_initial_states=True), 1
+    )
+    return seconds, str(result.get_value(built.initial_states[0]))
+
+
+def storm(
+    prism: str, numbers: str, formula: str = 'T=? [F "loss"]', limit: float = 60
+) -> tuple[float | None, str]:
+    """Storm's time to check an exported chain, without reading and building it, and its answer."""
+    return isolated(_storm, prism, numbers, formula, limit=limit)[0] or (None, "")
+
+
+def beside(peer: str, theirs: float | None, ours: float) -> str:
+    if theirs is None:
+        return f"{peer}: no answer in time"
+    return f"{peer}: {theirs:.3g} s ({theirs / ours:.3g} times ours)"
+
+
+def row(case: str, seconds: float, target: str = "", remark: str = "") -> None:
+    print(f"| {case} | {seconds:.3g} s | {target} | {remark} |", flush=True)

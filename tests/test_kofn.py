@@ -1,0 +1,83 @@
+import itertools
+import math
+from fractions import Fraction
+
+import mpmath
+import pytest
+import sympy
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import close, encloses
+
+from exactrel import KofN
+
+ESTRADA = {"0.05": [3, 5, 6, 7, 3, 3], "0.02": [5, 6, 8, 10, 4, 5], "0.01": [6, 8, 10, 12, 5, 6]}
+
+
+@pytest.mark.parametrize("q", ESTRADA)
+def test_estradas_table_of_nines(cli, q):
+    codes = [(1, 2), (1, 3), (1, 4), (3, 6), (6, 3), (10, 4)]
+    nines = [
+        cli.results(f"solve kofn --data {k} --parity {m} --block-loss {q}")["nines"]
+        for k, m in codes
+    ]
+    assert [int(result["whole"]) for result in nines] == ESTRADA[q]
+
+
+def test_backblazes_windows(cli):
+    results = cli.results("solve kofn --data 17 --parity 3 --afr 0.405% --window 6.5d --digits 20")
+    assert close(results["loss_probability"], "7.35379949877955e-12")
+
+
+def test_a_tiny_window_loss_keeps_its_digits():
+    result = KofN(data=1, parity=9, afr="1e-30", window="1y").loss_probability("3y", digits=25)
+    with mpmath.workdps(500):
+        assert encloses(result, 1 - (1 - (1 - mpmath.exp(-mpmath.mpf("1e-30"))) ** 10) ** 3)
+
+
+LEAVES = st.fractions(0, 1, max_denominator=20)
+GROUPS = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner, min_size=1, max_size=4).flatmap(
+        lambda members: st.tuples(st.integers(1, len(members)), st.just(members))
+    ),
+    max_leaves=8,
+)
+
+
+def text(block):
+    if isinstance(block, Fraction):
+        return str(block)
+    return f"at_least({block[0]}, {', '.join(map(text, block[1]))})"
+
+
+def leaves(block):
+    return (
+        [block] if isinstance(block, Fraction) else [q for part in block[1] for q in leaves(part)]
+    )
+
+
+def works(block, lost):
+    if isinstance(block, Fraction):
+        return not next(lost)
+    return sum([works(part, lost) for part in block[1]]) >= block[0]
+
+
+@given(GROUPS)
+def test_diagrams_against_enumeration(block):
+    chances = leaves(block)
+    truth = sum(
+        math.prod(q if gone else 1 - q for q, gone in zip(chances, lost))
+        for lost in itertools.product([False, True], repeat=len(chances))
+        if not works(block, iter(lost))
+    )
+    diagram = KofN(diagram=text(block))
+    assert diagram.loss_probability(exact=True).exact == truth
+    assert encloses(diagram.loss_probability(), truth)
+
+
+def test_symbolic_diagram():
+    a, q = sympy.symbols("a q")
+    diagram = KofN(diagram="series(a, parallel(copies(2, q)))")
+    assert sympy.expand(diagram.closed_form() - (1 - (1 - a) * (1 - q**2))) == 0
+    assert KofN(data=6, parity=3).leading_term() == math.comb(9, 4) * q**4
