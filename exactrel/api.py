@@ -8,7 +8,9 @@ from exactrel.formats.scenario import load
 from exactrel.models.chain import Chain
 from exactrel.models.cluster import Cluster
 from exactrel.models.kofn import KofN
+from exactrel.models.odf import Odf
 from exactrel.models.raid import Raid
+from exactrel.models.sections import Section, Sections
 from exactrel.montecarlo.estimates import Estimate, Experiment
 from exactrel.montecarlo.verification import verify
 
@@ -21,8 +23,11 @@ __all__ = [
     "InputError",
     "KofN",
     "LimitError",
+    "Odf",
     "Raid",
     "Result",
+    "Section",
+    "Sections",
     "export",
     "formulas",
     "load",

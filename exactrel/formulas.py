@@ -5,7 +5,6 @@ give a Fraction; sympy symbols give an expression. `m` is the number of failures
 """
 
 import math
-from fractions import Fraction
 
 from exactrel.arithmetic.errors import located
 from exactrel.arithmetic.numbers import Number
@@ -89,4 +88,4 @@ def angus_mtbf(*, n: int, k: int, mttf: Number, mttr: Number) -> Number:
         k = parse_count(k, 1, n)
     mttf, mttr = _exact(mttf, mttr)
     total = sum(math.comb(n, i) * (mttf / mttr) ** (n - k - i) for i in range(n - k + 1))
-    return mttf * total * Fraction(1, k * math.comb(n, k))
+    return mttf * total / (k * math.comb(n, k))

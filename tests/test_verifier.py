@@ -1,11 +1,11 @@
 import math
-import time
 from fractions import Fraction
 
 import pytest
 from oracles import close, dense_mean_time, encloses
 
 from exactrel import Chain, Cluster, Raid, verify
+from exactrel.montecarlo.estimates import Goal
 from exactrel.montecarlo.verification import verify_chain
 
 STIFF = {(i, i + 1 if i < 6 else "lost"): Fraction(16 - i, 461386) for i in range(7)}
@@ -47,7 +47,7 @@ def test_intervals_cover_at_their_stated_rate(name):
 @pytest.mark.parametrize("pair", STIFF)
 def test_one_rate_20_percent_off_is_rejected(pair):
     def agrees(rates):
-        return verify_chain(model(STIFF), model(rates), 1, 0.01, time.monotonic() + 600, "h").agrees
+        return verify_chain(model(STIFF), model(rates), Goal.read(1, "1%", "1h", "h")).agrees
 
     assert agrees(STIFF)
     assert not agrees(STIFF | {pair: STIFF[pair] * Fraction(6, 5)})

@@ -20,12 +20,25 @@ class Chance(NamedTuple):
         return Chance(numbers.of(probability), numbers.of(1 - probability))
 
     @staticmethod
+    def of_ratio(part: Number, whole: Number, numbers: Numbers) -> "Chance":
+        """Whole numbers are subtracted before they are rounded, so a certainty stays one."""
+        rest = numbers.of(whole - part)
+        if numbers.is_zero(rest):
+            return Chance.of(1, numbers)
+        yes = numbers.of(part) / numbers.of(whole)
+        return Chance(yes, rest / numbers.of(whole) if isinstance(numbers, Balls) else 1 - yes)
+
+    @staticmethod
     def of_arrival(expected: Number, numbers: Numbers) -> "Chance":
         """That a Poisson process with this expected count has an event."""
         return Chance(-numbers.apply("expm1", -expected), numbers.apply("exp", -expected))
 
     def opposite(self) -> "Chance":
         return Chance(self.no, self.yes)
+
+    def both(self, other: "Chance") -> "Chance":
+        """That this and an independent event both happen."""
+        return Chance(self.yes * other.yes, self.no + self.yes * other.no)
 
     def in_any_of(self, trials: Number, numbers: Numbers) -> "Chance":
         """That the event happens in at least one of so many independent trials."""

@@ -15,6 +15,7 @@ from exactrel.arithmetic.numbers import Number, Numbers, Rationals, precision, t
 MAX_MAGNITUDE = 100_000
 MAX_SYMBOLIC_EXPONENT = 1000
 MAX_EXACT_BITS = 400_000
+MAX_CHOSEN = 1000
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Evaluator:
             return sign * self._exactly_if_possible(
                 lambda system, *values: reduce(system.min, values), *(sign * x for x in arguments)
             )
+        if function == "binomial":
+            return self._binomial(arguments)
         if len(arguments) != 1:
             raise InputError(f"{function} takes one argument, not {len(arguments)}")
         (x,) = arguments
@@ -94,6 +97,17 @@ class Evaluator:
         if _is_numeric(x) and function == "log" and x <= 0:
             raise InputError("it takes the logarithm of a number that is not positive")
         return self._exactly_if_possible(lambda system, v: system.apply(function, v), x)
+
+    def _binomial(self, arguments: list[Number]) -> Number:
+        n, k = arguments[0], arguments[-1]
+        if len(arguments) != 2 or not (isinstance(k, fmpq) and k.q == 1 and 0 <= k <= MAX_CHOSEN):
+            raise InputError(f"binomial(n, k) takes a whole k from 0 to {MAX_CHOSEN:,}")
+        if _is_numeric(n):
+            with precision(64):
+                _check_magnitude(k * (abs(arb(n)) + 1).log())
+        if isinstance(n, fmpq) and n.height_bits() * k > MAX_EXACT_BITS:
+            raise InputError(f"a fraction in it is over the limit of {MAX_EXACT_BITS:,} bits")
+        return self._exactly_if_possible(lambda system, top: system.binomial(top, int(k)), n)
 
 
 def _is_numeric(value: Number) -> bool:

@@ -18,7 +18,7 @@ MAX_LENGTH = 250_000
 MAX_NESTING = 50
 
 NAME = r"[^\W\d]\w*"
-FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
+FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "binomial")
 _TOKEN = re.compile(rf"\s*(?:(?P<number>{DECIMAL})|(?P<name>{NAME})|(?P<mark>\*\*|\S))")
 
 

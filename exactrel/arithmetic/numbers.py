@@ -1,10 +1,11 @@
 """Number systems. A formula is a function of one, and so is written once for all of them."""
 
+import math
 import numbers as abstract
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
@@ -53,6 +54,8 @@ class Numbers(ABC):
     """A kind of number to compute in, and the unit that times are measured in."""
 
     unit: str = "y"
+    leading: bool = False
+    """Whether only the leading term in the `rare` rates is wanted."""
 
     @abstractmethod
     def of(self, value: int | Fraction | Number) -> Number:
@@ -69,10 +72,16 @@ class Numbers(ABC):
         return min(a, b)
 
     def binomial(self, n: Number, k: int) -> Number:
-        result = self.of(1)
+        n, result = self.of(n), self.of(1)
+        if n.q == 1 and n >= 0:
+            return self.of(math.comb(int(n), k))
         for i in range(k):
             result = result * (n - i) / (i + 1)
         return result
+
+    def sharper(self, extra_bits: int) -> AbstractContextManager[None]:
+        """A context for steps that are known to cost this many bits."""
+        return nullcontext()
 
     def is_zero(self, x: Number) -> bool:
         """True only if x is certainly zero."""
@@ -150,6 +159,9 @@ class Balls(Numbers):
 
     def min(self, a: Number, b: Number) -> Number:
         return a.min(b)
+
+    def sharper(self, extra_bits: int) -> AbstractContextManager[None]:
+        return precision(self.bits + extra_bits)
 
     def binomial(self, n: Number, k: int) -> Number:
         n = self.of(n)

@@ -49,7 +49,8 @@ class RationalFunctions:
             part = pending.pop()
             if part not in seen and not part.is_Rational:
                 seen.add(part)
-                if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+                expands = part.is_Pow and part.exp.is_Integer and not part.is_number
+                if part.is_Add or part.is_Mul or expands:
                     pending.extend(part.args)
                 else:
                     found.add(part)

@@ -18,9 +18,6 @@ MAX_EXPANDED_POWER_BITS = 2000
 class Symbols(Numbers):
     """sympy expressions. Symbols carry no assumptions, so `Symbol("lam")` matches them."""
 
-    leading: bool = False
-    """Multiply rare rates by SMALL; only the lowest order in SMALL need then be right."""
-
     def of(self, value: int | Fraction | Number) -> Number:
         if isinstance(value, int | Fraction | fmpq):
             return sympy.Rational(int(value.numerator), int(value.denominator))
@@ -35,7 +32,8 @@ class Symbols(Numbers):
     def power(self, base: Number, exponent: Number) -> Number:
         base, exponent = self.of(base), self.of(exponent)
         if base.is_Rational and base > 0 and base != 1:
-            multiple = abs(exponent.as_coeff_Mul()[0])
+            terms = [term for term in sympy.Add.make_args(exponent) if not term.is_Rational]
+            multiple = max(abs(term.as_coeff_Mul()[0]) for term in terms or [exponent])
             if multiple * max(base.p, base.q).bit_length() > MAX_EXPANDED_POWER_BITS:
                 # sympy multiplies out a power of a fraction, even one written with exp and log,
                 # and (1 - 1e-15)^(1e14) would never finish. It leaves this equal form alone.
@@ -44,6 +42,9 @@ class Symbols(Numbers):
 
     def min(self, a: Number, b: Number) -> Number:
         return sympy.Min(a, b)
+
+    def binomial(self, n: Number, k: int) -> Number:
+        return sympy.binomial(n, k)
 
     def unknown(self, symbol: str, needed: str) -> Number:
         return sympy.Symbol(symbol)
@@ -66,7 +67,7 @@ def leading_term(formula: Formula, unit: str) -> sympy.Expr:
         value = sympy.S(formula(Symbols(unit=unit, leading=True)))
     except Infinite:
         return sympy.oo
-    if value.is_rational_function(SMALL):
+    if value.is_rational_function():
         field = RationalFunctions([value])
         top, bottom = (field.lowest_order(part, SMALL) for part in field.convert(value))
         value = field.expression(top, bottom)

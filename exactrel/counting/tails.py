@@ -27,7 +27,9 @@ def _power(base: Number, exponent: int, numbers: Numbers) -> Number:
 def more_than(tolerated: int, groups: Sequence[tuple[Chance, int]], numbers: Numbers) -> Chance:
     """That more than `tolerated` parts are down; a group is a part's chance and its copies."""
     parts = sum(count for _, count in groups)
-    if tolerated > parts - tolerated - 1:  # Counting the parts that are up is then shorter.
+    if (
+        tolerated and tolerated > parts - tolerated - 1
+    ):  # Counting the parts that are up is then shorter.
         flipped = [(down.opposite(), count) for down, count in groups]
         return more_than(parts - tolerated - 1, flipped, numbers).opposite()
     if tolerated == 0:

@@ -34,6 +34,8 @@ class Document:
     path: Path
     text: str
     table: dict[str, Any]
+    within: str = ""
+    """Names the part of the file that `table` is, if it is not the whole."""
 
     @cached_property
     def lines(self) -> list[str]:
@@ -49,17 +51,19 @@ class Document:
         return found
 
     def place(self, key: str) -> str:
+        if self.within:
+            return f"{self.path}, {self.within}"
         line = self._first_lines.get(key)
         return f"{self.path} line {line}" if line else str(self.path)
 
     def places(self, count: int, *patterns: str) -> list[str]:
         """Where each entry of a list starts, if one of the patterns finds exactly that many."""
-        for pattern in patterns:
+        for pattern in () if self.within else patterns:
             starts = re.compile(pattern, re.IGNORECASE)
             found = [n for n, line in enumerate(self.lines, 1) for _ in starts.findall(line)]
             if len(found) == count:
                 return [f"{self.path} line {n}" for n in found]
-        return [f"{self.path} entry {n}" for n in range(1, count + 1)]
+        return [f"{self.place('')} entry {n}" for n in range(1, count + 1)]
 
 
 def parse_document(text: str, path: FilePath) -> Document:

@@ -1,11 +1,11 @@
 """Scenario files: a model's name, with its options as keys."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from exactrel.arithmetic.errors import InputError, located, shown, suggestion
-from exactrel.formats.documents import Document, parse_document
+from exactrel.formats.documents import Document, parse_document, with_plain_keys
 from exactrel.formats.settings import SETTINGS
 from exactrel.formats.text import FilePath, read_text
 from exactrel.models import MODELS, Model, model_class
@@ -13,6 +13,8 @@ from exactrel.models.parameters import parse_choice
 
 FILE_MODELS = {"chain": "A chain file"}
 """The models that take a file as their argument, which a scenario names under `file`."""
+
+_TELLING_KEYS = {"transitions": "chain", "sections": "sections"}
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,10 @@ class Scenario:
 
 
 def _model_of(document: Document, expected: str | None) -> type[Model]:
-    name = document.table.get("model", "chain" if "transitions" in document.table else expected)
+    implied = [name for key, name in _TELLING_KEYS.items() if key in document.table]
+    name = document.table.get("model", implied[0] if implied else expected)
     if name is None:
-        raise InputError(f'{document.path}: name a model, as in model = "raid"')
+        raise InputError(f'{document.place("")}: name a model, as in model = "raid"')
     with located(f"{document.place('model')}: model"):
         name = parse_choice(name, tuple(MODELS))
         if expected not in (None, name):
@@ -59,6 +62,8 @@ def _from_document(document: Document, expected: str | None) -> Scenario:
 
         table |= placed_chain_parts(document)
         scenario.files["file"] = str(document.path)
+    if model.name == "sections" and isinstance(entries := table.get("sections"), list):
+        table["sections"] = [_section(document, entry, n) for n, entry in enumerate(entries, 1)]
     if expected is None and model.name in FILE_MODELS and "file" in table:
         scenario = read_scenario(document.path.parent / str(table.pop("file")), model.name)
         if isinstance(saved := scenario.options.get("parameters"), tuple) and "parameters" in table:
@@ -75,6 +80,31 @@ def _from_document(document: Document, expected: str | None) -> Scenario:
                     f"unknown key {shown(key)}; {suggestion(key, declared | SETTINGS)}"
                 )
     return scenario
+
+
+def _section(document: Document, entry: object, position: int) -> Any:
+    """A section's table is a scenario, with three more keys."""
+    from exactrel.models.sections import Section
+
+    with located(document.place("sections")):
+        if not isinstance(entry, dict):
+            raise InputError("each section is a table, begun with [[sections]]")
+        table = with_plain_keys(entry)
+    own = {"name": str(table.pop("name", position)), "copies": table.pop("copies", None)}
+    if str(table.get("model")).lower() != "odf":
+        own["capacity"] = table.pop("capacity", None)
+    within = ", ".join(filter(None, (document.within, f"section {shown(own['name'])}")))
+    inner = replace(document, table=table, within=within)
+    scenario = _from_document(inner, None)
+    with located(inner.place("")):
+        if scenario.settings:
+            raise InputError(
+                f"put {next(iter(scenario.settings))} at the top, for the whole system"
+            )
+        try:
+            return Section(scenario.model(**scenario.options), **own)  # type: ignore[arg-type]
+        except InputError as error:
+            raise InputError(str(error).replace("`", "")) from None
 
 
 def _as_key(read: Any, value: object, key: str) -> Any:

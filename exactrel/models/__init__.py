@@ -11,6 +11,8 @@ MODELS = {
     "cluster": "Cluster",
     "kofn": "KofN",
     "chain": "Chain",
+    "odf": "Odf",
+    "sections": "Sections",
 }
 """Each model's name, which is also its module's, and its class."""
 

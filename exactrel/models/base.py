@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from exactrel.arithmetic.chance import Chance
-from exactrel.arithmetic.errors import InputError, LimitError, located, shown, suggestion
+from exactrel.arithmetic.errors import Infinite, InputError, LimitError, located, shown, suggestion
 from exactrel.arithmetic.numbers import Formula, Number, Numbers
 from exactrel.arithmetic.quantities import Dimension, Quantity, time_unit
 from exactrel.arithmetic.results import DEFAULT_DIGITS, TIME, Measure, Result, certify
@@ -182,7 +182,25 @@ def risk_measures(
     return {"loss_probability": loss, "nines": loss.nines()}
 
 
-class ChainModel(Model):
+class RateModel(Model):
+    """A model that loses data at some long-run rate, and so can be a section of a larger one."""
+
+    @abstractmethod
+    def event_rate(self, numbers: Numbers) -> Number:
+        """Loss events per unit of time."""
+
+    @abstractmethod
+    def data_loss_rate(self, numbers: Numbers) -> Number:
+        """The share of the data that is lost per unit of time."""
+
+    @abstractmethod
+    def loss_chance(self, mission: Quantity, numbers: Numbers) -> Chance: ...
+
+    def stored_bytes(self) -> Fraction | None:
+        return None
+
+
+class ChainModel(RateModel):
     """A model whose results come from one Markov chain, or from independent copies of it."""
 
     headline: ClassVar[str] = "mttdl"
@@ -208,15 +226,25 @@ class ChainModel(Model):
     def _mean_time(self, numbers: Numbers) -> Number:
         return self.chain().mean_time(numbers) / self._copies(numbers)
 
-    def _loss_by(self, seconds: Fraction, numbers: Numbers) -> Chance:
-        return self.chain().loss_by(seconds, numbers).in_any_of(self._copies(numbers), numbers)
+    def loss_chance(self, mission: Quantity, numbers: Numbers) -> Chance:
+        one = self.chain().loss_by(mission.value, numbers)
+        return one.in_any_of(self._copies(numbers), numbers)
+
+    def data_loss_rate(self, numbers: Numbers) -> Number:
+        try:
+            return 1 / self.chain().mean_time(numbers)
+        except Infinite:
+            return numbers.of(0)
+
+    def event_rate(self, numbers: Numbers) -> Number:
+        return self.data_loss_rate(numbers) * self._copies(numbers)
 
     def _chain_measures(self, mission: Quantity, approximation: str = "") -> dict[str, Measure]:
         return {
             self.headline: Measure(
                 self._mean_time, TIME, approximation=approximation, derivable=True
             ),
-            **risk_measures(lambda n: self._loss_by(mission.value, n), f"within {mission}"),
+            **risk_measures(lambda n: self.loss_chance(mission, n), f"within {mission}"),
         }
 
     def _compared(self, name: str, formula: Formula, approximation: str) -> dict[str, Measure]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import ClassVar
 
 from exactrel.arithmetic.chance import Chance
@@ -74,6 +75,11 @@ class Raid(ChainModel, RepairedDrives):
 
     def _copies(self, numbers: Numbers) -> Number:
         return numbers.of(self.groups)
+
+    def stored_bytes(self) -> Fraction | None:
+        if self.data is None or self.drive_size is None:
+            return None
+        return self.groups * self.data * self.drive_size.value
 
     def _textbook(self, numbers: Numbers) -> Number:
         G, lam = self._drives(numbers), self._lam(numbers)

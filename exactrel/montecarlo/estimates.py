@@ -1,6 +1,8 @@
 """Estimates from random sampling: never proven, and always with an interval and a seed."""
 
 import html
+import math
+import time
 from dataclasses import dataclass
 from decimal import (
     MAX_EMAX,
@@ -13,9 +15,10 @@ from decimal import (
 )
 from fractions import Fraction
 from statistics import NormalDist
+from typing import Any
 
 from exactrel.arithmetic.errors import InputError, located, shown
-from exactrel.arithmetic.quantities import Dimension, parse_count
+from exactrel.arithmetic.quantities import Dimension, parse_count, time_unit
 from exactrel.arithmetic.results import Result
 from exactrel.arithmetic.rounding import decimal_text
 from exactrel.models.parameters import amount, parse_share
@@ -47,15 +50,19 @@ class Estimate:
     """Whether `solved` lies within the 99.9% interval."""
 
     @staticmethod
-    def bounds(
-        lower: float, value: float, upper: float, log_scale: float = 0
-    ) -> tuple[Decimal, Decimal, Decimal]:
-        """The three numbers, times e^log_scale, rounded outward."""
-        return (
-            _decimal(lower, log_scale, ROUND_FLOOR),
-            _decimal(value, log_scale, ROUND_HALF_EVEN),
-            _decimal(upper, log_scale, ROUND_CEILING),
-        )
+    def between(
+        lower: float, value: float, upper: float, samples: int, log_scale: float = 0, **details: Any
+    ) -> "Estimate":
+        """The three numbers are multiplied by e^log_scale, and the interval rounded outward."""
+        ends = zip((lower, value, upper), (ROUND_FLOOR, ROUND_HALF_EVEN, ROUND_CEILING))
+        low, middle, high = (_decimal(float(x), log_scale, rounding) for x, rounding in ends)
+        return Estimate(low, middle, high, samples, **details)
+
+    @staticmethod
+    def around(log_value: float, half_width: float, samples: int, **details: Any) -> "Estimate":
+        """From an interval that is symmetric in the logarithm."""
+        spread = math.exp(min(half_width, 700))
+        return Estimate.between(1 / spread, 1, spread, samples, log_value, **details)
 
     def __float__(self) -> float:
         return float(self.value)
@@ -90,19 +97,42 @@ class Experiment:
         return self.results[name]
 
 
-def parse_seed(seed: object) -> int:
-    with located("`seed`"):
-        return parse_count(seed, 0, 2**128)
+def student(level: float, samples: int) -> float:
+    """How many standard errors a two-sided interval spans on each side of a sample's mean."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, (1 + level) / 2))
 
 
-def parse_rel_error(rel_error: object) -> float:
-    with located("`rel_error`"):
-        share = parse_share(rel_error, zero=False)
-        if share.value < 1e-9:
-            raise InputError(f"{shown(share)} is beyond any sampling; give a share such as 1%")
-        return float(share.value)
+@dataclass(frozen=True)
+class Goal:
+    """When sampling stops, and what it starts from."""
+
+    seed: int
+    rel_error: float
+    deadline: float
+    unit: str
+
+    @staticmethod
+    def read(seed: object, rel_error: object, max_time: object, unit: object) -> "Goal":
+        with located("`seed`"):
+            seed = parse_count(seed, 0, 2**128)
+        with located("`rel_error`"):
+            share = parse_share(rel_error, zero=False)
+            if share.value < 1e-9:
+                raise InputError(f"{shown(share)} is beyond any sampling; give a share such as 1%")
+        with located("`unit`"):
+            unit = time_unit(unit)
+        deadline = time.monotonic() + parse_seconds("max_time", max_time)
+        return Goal(seed, float(share.value), deadline, unit)
+
+    def outcome(self, results: dict[str, Estimate], reached: float) -> Experiment:
+        if reached <= self.rel_error:
+            return Experiment(results, self.seed)
+        note = f"`max_time` ran out at a relative error of {reached:.2g}, not {self.rel_error:.2g}"
+        return Experiment(results, self.seed, (note,), complete=False)
 
 
-def parse_seconds(name: str, time: object) -> float:
+def parse_seconds(name: str, value: object) -> float:
     with located(f"`{name}`"):
-        return float(min(amount(time, Dimension.TIME).value, Fraction(10**200)))
+        return float(min(amount(value, Dimension.TIME).value, Fraction(10**200)))

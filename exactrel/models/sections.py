@@ -1,0 +1,135 @@
+"""A system of independent sections, such as tiers (Hall 2016, section 6.3)."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import ClassVar
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import InputError, LimitError, MissingInputError, shown
+from exactrel.arithmetic.numbers import Number, Numbers
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.arithmetic.results import TIME, Measure
+from exactrel.counting.tails import more_than
+from exactrel.models.base import ChainModel, RateModel
+from exactrel.models.event_rates import POISSON, EventModel, mean_gap
+from exactrel.models.parameters import Parameter, count, several, size
+
+MAX_SECTIONS = 10_000
+_RENEWAL = "a chain's loss events are taken to come once per MTTDL"
+
+
+@dataclass(frozen=True)
+class Section:
+    """A model as part of a larger system."""
+
+    model: RateModel
+    name: str = ""
+    copies: Parameter[int] = count("How many of this section there are", default=1)
+    capacity: Parameter[Quantity | None] = size("The data in one, if the model does not know it")
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, RateModel):
+            kind = getattr(self.model, "name", self.model)
+            raise InputError(f"{shown(kind)} has no loss rate, so it cannot be a section")
+        if self.capacity and isinstance(self.model, Sections):
+            raise InputError("give the `capacity` of each inner section instead")
+
+    @property
+    def stored_bytes(self) -> Fraction | None:
+        each = self.capacity.value if self.capacity else self.model.stored_bytes()
+        return None if each is None else each * self.copies
+
+
+def _parse_sections(value: object) -> tuple[Section, ...]:
+    """Nested sections become one flat list, which the sectioning rule allows."""
+    entries = list(value.items()) if isinstance(value, dict) else [("", e) for e in several(value)]
+    leaves: list[Section] = []
+    for position, (key, entry) in enumerate(entries, 1):
+        section = entry if isinstance(entry, Section) else Section(entry)
+        name = str(key or section.name or position)
+        if isinstance(section.model, Sections):
+            leaves += [
+                replace(inner, name=f"{name}/{inner.name}", copies=inner.copies * section.copies)
+                for inner in section.model.sections
+            ]
+        else:
+            leaves.append(replace(section, name=name))
+    if not 1 <= len(leaves) <= MAX_SECTIONS:
+        raise InputError(f"give 1 to {MAX_SECTIONS:,} sections, and use copies for those alike")
+    if len({leaf.name for leaf in leaves}) < len(leaves):
+        raise InputError("two sections have the same name; give each its own")
+    return tuple(leaves)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sections(EventModel):
+    """Independent sections, each a model of its own, nested to any depth."""
+
+    name: ClassVar[str] = "sections"
+    sections: Parameter[tuple[Section, ...]] = Parameter(
+        _parse_sections, "A list of sections, in a scenario file", required=True, show=None
+    )
+
+    def _rate_of(self, section: Section, numbers: Numbers) -> Number:
+        try:
+            return section.copies * section.model.event_rate(numbers)
+        except MissingInputError as error:
+            plain = str(error).replace("`", "")
+            raise MissingInputError(f"section {shown(section.name)}: {plain}") from None
+
+    def event_rate(self, numbers: Numbers) -> Number:
+        """Equation 6."""
+        return sum(self._rate_of(section, numbers) for section in self.sections)
+
+    @cached_property
+    def _sizes(self) -> list[Fraction | None]:
+        return [section.stored_bytes for section in self.sections]
+
+    def stored_bytes(self) -> Fraction | None:
+        return None if None in self._sizes else sum(filter(None, self._sizes), Fraction(0))
+
+    def data_loss_rate(self, numbers: Numbers) -> Number:
+        """Equation 8."""
+        total = numbers.of(0)
+        for section, stored in zip(self.sections, self._sizes):
+            if stored is None:
+                raise LimitError(f"it needs the capacity of section {shown(section.name)}")
+            total += numbers.of(stored) * section.model.data_loss_rate(numbers)
+        return total / numbers.of(self.stored_bytes())
+
+    def loss_chance(self, mission: Quantity, numbers: Numbers) -> Chance:
+        parts = [(s.model.loss_chance(mission, numbers), s.copies) for s in self.sections]
+        return more_than(0, parts, numbers)
+
+    def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        def caveat(section: Section) -> str:
+            chained = isinstance(section.model, ChainModel)
+            return _RENEWAL if chained else section.model.measure("mtble").approximation
+
+        def alone(section: Section) -> Measure:
+            return Measure(
+                lambda n: mean_gap(self._rate_of(section, n), n),
+                TIME,
+                approximation=caveat(section),
+            )
+
+        caveats = dict.fromkeys(filter(None, map(caveat, self.sections)))
+        chains = [isinstance(section.model, ChainModel) for section in self.sections]
+        measures = self._event_measures(mission, "; ".join(caveats), "" if all(chains) else POISSON)
+        if any(chains):
+            whole = "a chain's loss is taken to cost all its data, once per MTTDL"
+            for name in measures.keys() & {"mlr", "bytes_lost_per_year"}:
+                measures[name] = replace(measures[name], approximation=whole)
+        return measures | {f"mtble[{section.name}]": alone(section) for section in self.sections}
+
+    def assumptions(self) -> list[str]:
+        notes = ["sections share no drives and no files, and fail independently"]
+        for section in self.sections:
+            inputs = ", ".join(f"{key} {value}" for key, value in section.model.inputs().items())
+            notes.append(f"{section.name} is {section.copies} of {section.model.name}: {inputs}")
+        holders: dict[str, list[str]] = {}
+        for section in self.sections:
+            for note in section.model.assumptions():
+                holders.setdefault(note, []).append(section.name)
+        return notes + [f"in {', '.join(names)}: {note}" for note, names in holders.items()]

@@ -1,0 +1,17 @@
+"""Compile kernels with numba. Importing this loads it."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+def compiled(kernel: Kernel) -> Kernel:
+    """Cached on disk where some folder is writable, and free of the interpreter's lock."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Kernel, numba.njit(cache=True, **options)(kernel))
+    except RuntimeError:
+        return cast(Kernel, numba.njit(**options)(kernel))
