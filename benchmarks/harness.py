@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+sys.set_int_max_str_digits(0)  # Storm gives its fractions as text.
+
 
 def best(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The shortest wall time, and the last result."""

@@ -5,6 +5,7 @@ from exactrel.arithmetic.errors import ExactrelError, InputError, LimitError
 from exactrel.arithmetic.results import Result
 from exactrel.formats.export import export
 from exactrel.formats.scenario import load
+from exactrel.models.brick import Brick
 from exactrel.models.chain import Chain
 from exactrel.models.cluster import Cluster
 from exactrel.models.kofn import KofN
@@ -15,6 +16,7 @@ from exactrel.montecarlo.estimates import Estimate, Experiment
 from exactrel.montecarlo.verification import verify
 
 __all__ = [
+    "Brick",
     "Chain",
     "Cluster",
     "Estimate",

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from flint import arb, ctx, fmpq, fmpz
 
@@ -53,6 +53,7 @@ def to_fmpq(value: int | Fraction | fmpq) -> fmpq:
 class Numbers(ABC):
     """A kind of number to compute in, and the unit that times are measured in."""
 
+    symbolic: ClassVar[bool] = False
     unit: str = "y"
     leading: bool = False
     """Whether only the leading term in the `rare` rates is wanted."""

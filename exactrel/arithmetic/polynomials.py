@@ -87,8 +87,9 @@ class RationalFunctions:
         return top, bottom
 
     def lowest_order(self, polynomial: fmpz_mpoly, variable: sympy.Expr) -> fmpz_mpoly:
-        """The terms with the lowest power of the variable."""
-        if variable not in self._generators or polynomial.is_zero():
+        """The terms with the lowest power of the variable, or all if it hides in another."""
+        users = [other for other in self.variables if other.has(variable)]
+        if users != [variable] or polynomial.is_zero():
             return polynomial
         index = self.variables.index(variable)
         power = self._generators[variable] ** polynomial.term_content().degrees()[index]

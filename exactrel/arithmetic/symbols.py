@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import ClassVar
 
 import sympy
 from flint import fmpq
@@ -17,6 +18,8 @@ MAX_EXPANDED_POWER_BITS = 2000
 @dataclass(frozen=True, kw_only=True)
 class Symbols(Numbers):
     """sympy expressions. Symbols carry no assumptions, so `Symbol("lam")` matches them."""
+
+    symbolic: ClassVar[bool] = True
 
     def of(self, value: int | Fraction | Number) -> Number:
         if isinstance(value, int | Fraction | fmpq):
@@ -41,7 +44,13 @@ class Symbols(Numbers):
         return base**exponent
 
     def min(self, a: Number, b: Number) -> Number:
-        return sympy.Min(a, b)
+        if a.has(SMALL) or b.has(SMALL):
+            order = (a / b).as_leading_term(SMALL).as_coeff_exponent(SMALL)[1]
+            if order != 0:
+                return a if order > 0 else b
+            (a, power), (b, _) = (x.as_leading_term(SMALL).as_coeff_exponent(SMALL) for x in (a, b))
+            return sympy.Min(a, b) * SMALL**power
+        return min(a, b) if a.is_Rational and b.is_Rational else sympy.Min(a, b, evaluate=False)
 
     def binomial(self, n: Number, k: int) -> Number:
         return sympy.binomial(n, k)

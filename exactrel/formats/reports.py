@@ -37,17 +37,16 @@ def heading(model: Model, **further_inputs: object) -> Json:
     return {"model": model.name, "inputs": inputs, "assumptions": model.assumptions()}
 
 
-def _each(names: Sequence[str], compute: Callable[[str], Json], insist: bool) -> Json:
-    """A result that cannot be had costs no other, unless it was asked for by name."""
+def _each(names: Sequence[str], compute: Callable[[str], Json], vital: Sequence[str]) -> Json:
+    """A result that cannot be had costs no other, unless it is vital."""
     results, unavailable = {}, {}
     for name in names:
         try:
             results[name] = compute(name)
         except LimitError as error:
+            if name in vital:
+                raise LimitError(f"{name}: {error}") from None
             unavailable[name] = str(error)
-    if unavailable and (insist or not results):
-        name, why = next(iter(unavailable.items()))
-        raise LimitError(f"{name}: {why}")
     return {"results": results} | ({"unavailable": unavailable} if unavailable else {})
 
 
@@ -72,7 +71,9 @@ def solve_report(
     measures = model.measures(mission)
     names = [model.result_name(name, measures) for name in only] if only else list(measures)
     results = _each(
-        names, lambda name: _solved(name, measures[name], digits, exact, unit), bool(only)
+        names,
+        lambda name: _solved(name, measures[name], digits, exact, unit),
+        names if only else [model.headline],
     )
     timed = any(measure.note.startswith("within") for measure in measures.values())
     return heading(model, mission=mission if timed else None) | results
@@ -91,7 +92,9 @@ def derivations(model: Model, *, mission: object, only: Sequence[str] | None, un
         } | _present(approximation=measures[name].approximation, note=measures[name].note)
 
     derivable = [name for name, measure in measures.items() if measure.derivable]
-    report = heading(model) | _each(names or derivable or [model.headline], derive, bool(only))
+    report = heading(model) | _each(
+        names or derivable or [model.headline], derive, names or [model.headline]
+    )
     if model.name != "chain":  # A chain's symbols keep the unit of its file.
         report["assumptions"].append(f"symbols that are rates are per {unit}")
     return report

@@ -8,6 +8,8 @@ by a factor of at most (1+e)/(1-e), and these factors are multiplied in at the e
 """
 
 from collections import Counter
+from functools import reduce
+from operator import add
 
 from flint import arb
 
@@ -15,30 +17,29 @@ from exactrel.arithmetic.progress import tracked
 from exactrel.markov.ordering import order_for_balls
 from exactrel.markov.table import LOST, Row, predecessors
 
-_TIME = -2
 Inflow = tuple[int, list[tuple[int, arb]]]
 
 
-def _eliminate(rows: list[Row], inflows: list[Inflow] | None) -> tuple[Row, arb]:
-    """The row of state 0 once all others are folded into it, and the factor of uncertainty."""
+def _eliminate(rows: list[Row], inflows: list[Inflow] | None) -> tuple[arb, arb, arb]:
+    """Fold all states into state 0, using up the rows.
+
+    Gives that state's time, its rate of loss, and the factor of uncertainty.
+    """
     order, sources = order_for_balls(rows), predecessors(rows)
-    one = arb(1)
-    rows = [{**row, _TIME: one} for row in rows]
+    times = [arb(1)] * len(rows)
     accuracies: Counter[int] = Counter()
     accuracy_of, midpoint = arb.rel_accuracy_bits, arb.mid
     for state in tracked(order, "eliminating states", len(order)):
-        row = rows[state]
-        accuracies[min(map(accuracy_of, row.values()))] += 1
-        time = midpoint(row.pop(_TIME))
-        exits = list(zip(row, map(midpoint, row.values())))
-        total = exits[0][1]
-        for _, rate in exits[1:]:
-            total += rate
-        ins = sources[state]
-        shares = [(source, rows[source].pop(state) / total) for source in ins]
-        for source, share in shares:
+        row, ins, time = rows[state], sources[state], times[state]
+        accuracies[min(accuracy_of(time), *map(accuracy_of, row.values()))] += 1
+        time, rates = midpoint(time), list(map(midpoint, row.values()))
+        total, exits = reduce(add, rates), list(zip(row, rates))
+        if inflows is not None:
+            inflows.append((state, [(source, rows[source][state] / total) for source in ins]))
+        for source in ins:
             into = rows[source]
-            into[_TIME] += share * time
+            share = into.pop(state) / total
+            times[source] += share * time
             for target, rate in exits:
                 if target in into:
                     into[target] += share * rate
@@ -51,9 +52,7 @@ def _eliminate(rows: list[Row], inflows: list[Inflow] | None) -> tuple[Row, arb]
                 sources[target].discard(state)
         row.clear()
         ins.clear()
-        if inflows is not None:
-            inflows.append((state, shares))
-    return rows[0], _uncertainty(accuracies)
+    return times[0], rows[0][LOST], _uncertainty(accuracies)
 
 
 def _uncertainty(accuracies: Counter[int]) -> arb:
@@ -67,17 +66,17 @@ def _uncertainty(accuracies: Counter[int]) -> arb:
 
 
 def mean_time(rows: list[Row]) -> arb:
-    """The mean time from state 0 to loss, which every state must be able to reach."""
-    row, uncertainty = _eliminate(rows, None)
-    return row[_TIME] / row[LOST] * uncertainty
+    """The mean time from state 0 to loss, which every state must reach. Uses up the rows."""
+    time, loss, uncertainty = _eliminate(rows, None)
+    return time / loss * uncertainty
 
 
 def occupation_times(rows: list[Row]) -> list[arb]:
     """The mean time spent in each state on the way from state 0 to loss."""
     inflows: list[Inflow] = []
-    row, uncertainty = _eliminate(rows, inflows)
+    _, loss, uncertainty = _eliminate([dict(row) for row in rows], inflows)
     times = [arb(0)] * len(rows)
-    times[0] = uncertainty / row[LOST]
+    times[0] = uncertainty / loss
     for state, shares in reversed(inflows):
         times[state] = sum((times[source] * share for source, share in shares), arb(0))
     return times

@@ -19,6 +19,7 @@ from exactrel.markov import integer_elimination
 from exactrel.markov.table import LOST, RateTable, Rewards, Row, predecessors, reward_column
 
 MAX_STATES = 5000
+MAX_DEGREE_TIMES_BITS = 10_000_000
 MAX_WORK = 3_000_000_000
 """Products of machine words; about a minute's worth."""
 
@@ -41,6 +42,17 @@ def _equation(state: int, row: Row, field: RationalFunctions) -> Row:
 
 def _words(entry: Number) -> int:
     return len(entry) * (1 + entry.leading_coefficient().bit_length() // 256)
+
+
+def _check_determinant(equations: list[Row]) -> None:
+    """Degrees and coefficient lengths both add up over the rows, which shows what is hopeless."""
+    degree = sum(max(entry.total_degree() for entry in row.values()) for row in equations)
+    bits = sum(max(e.leading_coefficient().bit_length() for e in row.values()) for row in equations)
+    if degree * bits > MAX_DEGREE_TIMES_BITS:
+        raise LimitError(
+            f"with {len(equations):,} states the closed form could reach degree {degree} and "
+            f"numbers of {bits * 3 // 10:,} digits, which is over the limit; take a smaller system"
+        )
 
 
 def _solve(equations: list[Row]) -> Row:
@@ -95,7 +107,9 @@ def mean_rewards(table: RateTable, rewards: Rewards, numbers: Symbols) -> list[N
         exact = [{k: fmpq(x.p, x.q) for k, x in row.items() if k >= LOST} for row in rows]
         means = integer_elimination.mean_rewards(table._replace(rows=exact), rewards)
         return list(map(numbers.of, means))
-    last = _solve([_equation(state, row, field) for state, row in enumerate(rows)])
+    equations = [_equation(state, row, field) for state, row in enumerate(rows)]
+    _check_determinant(equations)
+    last = _solve(equations)
     last = {column: field.lowest_order(entry, SMALL) for column, entry in last.items()}
     zero = field.ring.constant(0)
     return [

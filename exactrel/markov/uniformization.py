@@ -44,34 +44,31 @@ def _step(rows: list[Row], exits: list[arb], ticks: int, scale: int) -> Step:
     return Step([*step, {size: 1 << scale}], ticks, scale)
 
 
-def _poisson_weights(mean: arb, scale: int) -> Iterator[int]:
-    weight, count = (-mean).exp(), 0
+def _poisson_weights(mean: arb, scale: int, count: int = 0) -> Iterator[int]:
+    """The chance of `count` ticks, then of one more, and so on while any is left."""
+    weight = (count * mean.log() - mean - arb(count + 1).lgamma()).exp()
     while (fixed := _fixed(weight, scale)) or not count > mean:
         yield fixed
         count += 1
         weight = weight * mean / count
 
 
-def _tick_count(ticks: int, scale: int) -> int:
-    return ticks + math.isqrt(2 * ticks * scale) + scale // 2
+def _spread(ticks: int, scale: int) -> int:
+    """Counts this far from their mean are too rare to show at this scale."""
+    return math.isqrt(2 * ticks * scale) + scale // 4
 
 
 def _by_ticks(step: Step) -> tuple[int, int]:
-    """Carry the distribution through every tick: for a sparse chain that is not stiff."""
-    columns: list[list[tuple[int, int]]] = [[] for _ in step.rows]
-    for source, row in enumerate(step.rows):
-        for target, chance in row.items():
-            columns[target].append((source, chance))
-    scale = step.scale
-    vector = [1 << scale] + [0] * (len(columns) - 1)
+    """Carry the distribution through every tick: for a large, sparse chain."""
+    from exactrel.markov.limbs import masses
+
+    first = max(0, step.ticks - _spread(step.ticks, step.scale))
+    readings = masses(step.rows, step.scale, first)
     lost = kept = 0
-    weights = _poisson_weights(arb(step.ticks), scale)
-    for weight in tracked(weights, "following the chain", _tick_count(step.ticks, scale)):
-        if weight:
-            lost += weight * vector[-1]
-            kept += weight * sum(vector[:-1])
-        vector = [sum([vector[i] * p for i, p in column]) >> scale for column in columns]
-    return lost >> scale, kept >> scale
+    for weight, reading in zip(_poisson_weights(arb(step.ticks), step.scale, first), readings):
+        lost += weight * reading[0]
+        kept += weight * reading[1]
+    return lost >> step.scale, kept >> step.scale
 
 
 def _halvings(scale: int) -> int:
@@ -127,11 +124,12 @@ def _cheaper_method(
     rows: list[Row], ticks: int, scale: int
 ) -> tuple[Callable[[Step], tuple[int, int]], int]:
     """The method, and the rate of the clock that it needs."""
-    size, entries = len(rows) + 1, sum(map(len, rows)) + 3 * len(rows)
+    size, entries = len(rows) + 1, sum(map(len, rows)) + len(rows)
     words = scale / 64
     products = ticks.bit_length() + 3 * _halvings(scale)
     squaring = products * (size**3 * 2e-9 * words + size**2 * (8e-7 + 3e-8 * words**1.5))
-    ticking = _tick_count(min(ticks, 10**30), scale) * entries * (7e-8 + 5e-9 * words**1.8)
+    steps = min(ticks, 10**30) + _spread(min(ticks, 10**30), scale)
+    ticking = 1 + steps * (entries + 256) * (3e-9 * words + 4e-10 * words**2)
     if min(squaring, ticking) > MAX_SECONDS:
         raise LimitError(
             f"proving it would take over {MAX_SECONDS} s, as {len(rows):,} states matter and the "
@@ -149,7 +147,7 @@ def tick_rate(exits: list[arb]) -> int:
 
 def loss_within_unit_time(rows: list[Row], exits: list[arb], scale: int) -> Chance:
     """`exits` are the states' total rates out, including those to states that `rows` omits."""
-    with precision(scale + 64):
+    with precision(scale + 128):
         method, ticks = _cheaper_method(rows, tick_rate(exits), scale)
         lost, kept = method(_step(rows, exits, ticks, scale))
         missing = (1 << scale) - lost - kept

@@ -12,6 +12,7 @@ MODELS = {
     "kofn": "KofN",
     "chain": "Chain",
     "odf": "Odf",
+    "brick": "Brick",
     "sections": "Sections",
 }
 """Each model's name, which is also its module's, and its class."""

@@ -239,12 +239,19 @@ class ChainModel(RateModel):
     def event_rate(self, numbers: Numbers) -> Number:
         return self.data_loss_rate(numbers) * self._copies(numbers)
 
-    def _chain_measures(self, mission: Quantity, approximation: str = "") -> dict[str, Measure]:
+    def _chain_measures(
+        self, mission: Quantity, time_caveat: str = "", risk_caveat: str = ""
+    ) -> dict[str, Measure]:
+        """Each caveat says how that figure is approximate, if it is."""
         return {
             self.headline: Measure(
-                self._mean_time, TIME, approximation=approximation, derivable=True
+                self._mean_time, TIME, approximation=time_caveat, derivable=True
             ),
-            **risk_measures(lambda n: self.loss_chance(mission, n), f"within {mission}"),
+            **risk_measures(
+                lambda n: self.loss_chance(mission, n),
+                f"within {mission}",
+                approximation=risk_caveat,
+            ),
         }
 
     def _compared(self, name: str, formula: Formula, approximation: str) -> dict[str, Measure]:

@@ -1,0 +1,264 @@
+"""Replicated objects on bricks, under bandwidth limits (Chen, Chen, Liu and Zhang)."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import ClassVar
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import InputError
+from exactrel.arithmetic.numbers import Formula, Number, Numbers
+from exactrel.arithmetic.quantities import SECONDS, Quantity, parse_count
+from exactrel.arithmetic.results import TIME, Measure
+from exactrel.markov.chain import MarkovChain
+from exactrel.markov.table import LOSS, Moves, check_state_count
+from exactrel.models.base import ChainModel, result_method
+from exactrel.models.brick_rates import BrickRates
+from exactrel.models.drives import FailingDrives
+from exactrel.models.parameters import Parameter, bandwidth, choice, count, share, size, time
+
+DEFAULT_MTTF_YEARS = 3
+DEFAULT_CLUSTER_SIZE = 48
+DEFAULT_REBALANCE_SHARE = Fraction(1, 10)
+DEFAULT_PROACTIVE_SHARE = Fraction(1, 100)
+
+_TOPOLOGIES = {
+    "gpgr": "replicas are placed and repaired across all bricks, through the root switch",
+    "lplr": "each cluster is a system of its own, with its share of the data",
+    "gplr": "replicas are placed across all bricks and repaired within a cluster",
+}
+State = tuple[int, int, bool]
+"""Bricks online, replicas of the object on them, and whether every failure has been detected."""
+
+
+def _parse_backlog(value: object) -> int | str:
+    return "all" if str(value).strip().lower() == "all" else parse_count(value, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Brick(ChainModel, FailingDrives):
+    """Replicated objects on storage bricks, repaired under bandwidth limits.
+
+    >>> print(Brick().mttdl(digits=16))
+    57.14177746511548 y
+    """
+
+    name: ClassVar[str] = "brick"
+    bricks: Parameter[int] = count("The number of bricks", default=1024)
+    replicas: Parameter[int] = count("Replicas of each object", maximum=1000, default=3)
+    user_data: Parameter[Quantity] = size("The amount of unique data", default="1PB")
+    object_size: Parameter[Quantity] = size("An object's size", default="4MB")
+    switch_bandwidth: Parameter[Quantity] = bandwidth("Of a switch, for upkeep", default="3GB/s")
+    brick_bandwidth: Parameter[Quantity] = bandwidth("Of a brick, for upkeep", default="20MB/s")
+    repair_share: Parameter[Quantity | None] = share(
+        "Of that bandwidth, for repair (default: 90% less the proactive share); the rest rebalances"
+    )
+    backlog: Parameter[int | str] = Parameter(
+        _parse_backlog, "Failed bricks whose data still awaits repair", "N|all", default=1
+    )
+    topology: Parameter[str] = choice("Global or local placement, then repair", *_TOPOLOGIES)
+    cluster_size: Parameter[int | None] = count("Bricks under one switch (default: 48)")
+    detection_delay: Parameter[Quantity] = time("Until a failure is seen", zero=True, default="0s")
+    replacement_delay: Parameter[Quantity] = time(
+        "Until a new brick is in", zero=True, default="0s"
+    )
+    proactive_replicas: Parameter[int] = count(
+        "Extra replicas, made in the background", minimum=0, default=0
+    )
+    proactive_share: Parameter[Quantity | None] = share("Of the bandwidth, for them (default: 1%)")
+
+    mttdl_object = result_method("mttdl_object", "The mean time to the loss of one given object.")
+
+    @property
+    def _cluster(self) -> int:
+        return self.cluster_size or min(DEFAULT_CLUSTER_SIZE, self.bricks)
+
+    @property
+    def _span(self) -> int:
+        """The bricks that one object may lie on."""
+        return self._cluster if self.topology == "lplr" else self.bricks
+
+    @property
+    def _objects(self) -> Fraction:
+        """Of those on the same span."""
+        return self.user_data.value / self.object_size.value * self._span / self.bricks
+
+    @cached_property
+    def shares(self) -> tuple[Fraction, Fraction, Fraction]:
+        """Of the bandwidth: for repair, rebalance and proactive replication."""
+        extra = self.proactive_share.value if self.proactive_share else DEFAULT_PROACTIVE_SHARE
+        extra *= self.proactive_replicas > 0
+        repair = (
+            self.repair_share.value if self.repair_share else 1 - DEFAULT_REBALANCE_SHARE - extra
+        )
+        return repair, 1 - repair - extra, extra
+
+    @property
+    def _most_replicas(self) -> int:
+        return self.replicas + (self.proactive_replicas if self.shares[2] else 0)
+
+    def _check(self) -> None:
+        copies = self.replicas + self.proactive_replicas
+        named = "`replicas`" + (" and `proactive_replicas`" if self.proactive_replicas else "")
+        if copies > self.bricks:
+            raise InputError(
+                f"{named}: {copies} replicas need {copies} `bricks`, not {self.bricks}"
+            )
+        if not copies <= self._cluster <= self.bricks and (
+            self.cluster_size or self.topology != "gpgr"
+        ):
+            raise InputError(
+                f"`cluster_size` {self._cluster} must lie between the {copies} replicas and the "
+                f"{self.bricks} `bricks`"
+            )
+        given = sum(part.value for part in (self.repair_share, self.proactive_share) if part)
+        if given > 1 or min(self.shares) < 0:
+            raise InputError(
+                "`repair_share` and `proactive_share` exceed 100% of the bandwidth, counting the "
+                "default of any that is left out; lower one"
+            )
+        if self._objects < 1:
+            raise InputError(f"not one object of `object_size` {self.object_size} fits `user_data`")
+        phases = 2 if self.detection_delay.value else 1
+        check_state_count((self._span - self.replicas + 1) * copies * phases, "use fewer `bricks`")
+
+    def _lam(self, numbers: Numbers) -> Number:
+        if self.failures_per_second is None and not numbers.symbolic:
+            return numbers.rate(Fraction(1, DEFAULT_MTTF_YEARS * SECONDS["y"]))
+        return super()._lam(numbers)
+
+    def _rates(self, numbers: Numbers) -> BrickRates:
+        p_r, p_l, p_p = map(numbers.of, self.shares)
+        return BrickRates(
+            numbers,
+            N=self._span,
+            K=self.replicas,
+            K_p=self.proactive_replicas,
+            D=numbers.of(self._objects * self.object_size.value),
+            F=numbers.of(self._objects),
+            B=numbers.rate(self.switch_bandwidth.value),
+            b=numbers.rate(self.brick_bandwidth.value),
+            p_r=p_r,
+            p_l=p_l,
+            p_p=p_p,
+            backlog=self.backlog if isinstance(self.backlog, int) else self._span,
+            repair_switches=numbers.of(
+                Fraction(self.bricks, self._cluster) if self.topology == "gplr" else 1
+            ),
+            replacement_delay=numbers.time(self.replacement_delay.value),
+        )
+
+    def _detection(self, numbers: Numbers) -> Number | None:
+        return numbers.rate(self.detection_delay.inverse) if self.detection_delay.value else None
+
+    def _online_rules(self, numbers: Numbers) -> Moves:
+        """The reactive model without the object, which has no effect on the bricks online."""
+        rates, lam, delta = self._rates(numbers), self._lam(numbers), self._detection(numbers)
+
+        def moves(state: tuple[int, bool]) -> Iterator[tuple[Hashable, Number]]:
+            n, detected = state
+            if n > rates.K:
+                yield (n - 1, delta is None), n * lam
+            yield (
+                ((n + 1, True), (rates.N - n) * rates.maintenance(n)[1])
+                if detected
+                else ((n, True), delta)
+            )
+
+        return moves
+
+    @cached_property
+    def _online(self) -> MarkovChain:
+        return MarkovChain((self._span, True), self._online_rules)
+
+    def _mean_offline(self, numbers: Numbers) -> Number:
+        span = self._span
+        return self._online.long_run_mean(lambda state: span - state[0], numbers)
+
+    def _rules(self, numbers: Numbers) -> Moves:
+        rates, lam, delta = self._rates(numbers), self._lam(numbers), self._detection(numbers)
+        N, K, at_once = rates.N, rates.K, delta is None
+        most = K if numbers.is_zero(lam) else self._most_replicas
+        offline = self._mean_offline(numbers) if most > K else None
+        maintenance = lru_cache(8)(rates.maintenance)
+
+        def moves(state: State) -> Iterator[tuple[Hashable, Number]]:
+            n, k, detected = state
+            # In this order the states are numbered so that eliminating them fills in least.
+            yield ((n - 1, k - 1, at_once) if n > K and k > 1 else LOSS), k * lam
+            yield ((n - 1, k, at_once) if n > K else LOSS), (n - k) * lam
+            if not detected:
+                yield (n, k, True), delta
+                return
+            repair, rebalance = maintenance(n)
+            missing = K - k if k < K else 0
+            if missing:
+                yield (n, k + 1, True), missing * repair
+                yield (n + 1, k + 1, True), missing * rebalance
+            elif k < most and k < n:
+                yield (n, k + 1, True), (most - k) * rates.proactive(n, offline)
+            yield (n + 1, k, True), (N - n - missing) * rebalance
+
+        return moves
+
+    def _build_chain(self) -> MarkovChain:
+        def label(state: State) -> str:
+            return f"{state[0]} online, {state[1]} replicas" + ("" if state[2] else ", undetected")
+
+        return MarkovChain((self._span, self._most_replicas, True), self._rules, label)
+
+    def _copies(self, numbers: Numbers) -> Number:
+        """π, the number of objects that count as independent (section 2.3)."""
+        patterns = math.comb(self._span, self.replicas)
+        used = Chance.of_ratio(1, patterns, numbers).in_any_of(self._objects, numbers).yes
+        return used * numbers.of(Fraction(patterns * self.bricks, self._span))
+
+    def mean_times(self) -> dict[str, Formula]:
+        return {"mttdl_object": lambda numbers: numbers.of(1), **super().mean_times()}
+
+    def stored_bytes(self) -> Fraction:
+        return self.user_data.value
+
+    def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        caveat = "one object's figure, for so many independent objects"
+        measures = {
+            "mttdl_object": Measure(self.chain().mean_time, TIME, derivable=True),
+            "independent_objects": Measure(self._copies, derivable=True),
+            **self._chain_measures(mission, caveat, caveat),
+        }
+        if self.proactive_replicas:
+            measures["mean_online_bricks"] = Measure(
+                lambda n: self._online.long_run_mean(lambda state: state[0], n),
+                note="the paper's L",
+            )
+        return measures
+
+    def assumptions(self) -> list[str]:
+        repair, rebalance, extra = (f"{float(100 * part):.6g}%" for part in self.shares)
+        backlog = (
+            "all failed bricks" if self.backlog == "all" else f"the last {self.backlog} failed"
+        )
+        notes = [
+            "bricks fail independently, and lifetimes, transfers and delays are exponential",
+            _TOPOLOGIES[self.topology]
+            + ("" if self.topology == "gpgr" else f" of {self._cluster}"),
+            f"repair gets {repair} of the bandwidth and rebalance {rebalance}",
+            f"the data of {backlog} awaits repair",
+            f"fewer than {self.replicas} bricks online counts as loss",
+            "the chain follows one object, and the system counts as pi = independent_objects of "
+            "them: its MTTDL is the object's over pi, and its loss probability 1 - (1 - p)^pi",
+        ]
+        if self.failures_per_second is None:
+            notes.append(f"a brick's MTTF is {DEFAULT_MTTF_YEARS}y, or in closed forms 1/lam")
+        if self.detection_delay.value:
+            notes.append("each failure halts all upkeep until it is detected")
+        if self.replacement_delay.value:
+            notes.append("a brick that awaits replacement takes no bandwidth and delays no repair")
+        if self.proactive_replicas:
+            notes.append(
+                f"extra replicas get {extra} of the bandwidth; they exist at the start, and pi "
+                "does not count them"
+            )
+        return notes
