@@ -156,7 +156,7 @@ def test_the_papers_findings():
     assert years(topology="gplr") > 10 * years() < years(topology="lplr")
     middling = {name: years(topology=name, object_size="1GB") for name in ("gpgr", "lplr", "gplr")}
     assert middling["gplr"] > max(middling["lplr"], middling["gpgr"])
-    assert years(topology="lplr", object_size="300GB") < years(object_size="300GB")
+    assert years(topology="lplr", object_size="20GB") < years(object_size="20GB")
     assert years(replicas=4) > 10 * years(mttf="20y")
     assert years(backlog="all") < years(backlog=2) < years()
     assert 0.9 * years() < years(replacement_delay="4w") < years(replacement_delay="1d") < years()

@@ -57,7 +57,7 @@ class BrickRates:
 
     @cached_property
     def _fastest_return(self) -> Number:
-        """With bandwidth to spare, a brick awaits replacement and then fills at its own speed."""
+        """With bandwidth to spare, a brick is replaced and then fills at its own speed."""
         return 1 / (self.replacement_delay + self._d_l / self.b)
 
     def proactive(self, n: int, offline: Number) -> Number:
