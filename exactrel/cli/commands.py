@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from importlib import import_module
 from typing import Any
 
 import click
@@ -9,9 +10,13 @@ import click
 from exactrel.arithmetic.errors import InputError, shown, suggestion
 from exactrel.cli.terminal import progress_shown
 from exactrel.cli.verbs import VERBS, Outcome, Request, Verb
-from exactrel.formats.scenario import FILE_MODELS, Scenario, read_scenario
+from exactrel.formats.file_options import ARGUMENTS, file_options
+from exactrel.formats.scenario import Scenario, read_scenario
 from exactrel.models import MODELS, model_class
 from exactrel.models.parameters import SWITCH, Parameter
+
+_OWN_COMMANDS = ("trace",)
+"""Verbs that take no model, each made by its own module."""
 
 
 def _option(parameter: Parameter[Any]) -> click.Option:
@@ -43,23 +48,27 @@ def finish(outcome: Outcome) -> int:
     return outcome.status
 
 
-def _command(name: str, verb: Verb, saved: Scenario) -> click.Command:
+def model_command(name: str, verb: Verb, saved: Scenario) -> click.Command:
     model = saved.model
+    argument = ARGUMENTS.get(model.name) if saved.path is None else None
 
-    def run(file: str | None = None, **flags: Any) -> int:
+    def run(**flags: Any) -> int:
         flags = given(flags)
         with progress_shown():
-            scenario = saved if file is None else read_scenario(file, model.name)
+            is_scenario = model.name == "chain" and argument
+            scenario = read_scenario(flags.pop("file"), "chain") if is_scenario else saved
+            scenario = scenario.with_files(flags)
             options = {
                 key: parameter.read(flags.pop(key, scenario.settings.get(key)))
                 for key, parameter in verb.options.items()
             }
-            outcome = verb.run(Request(scenario.build(**flags), options, scenario.files))
+            outcome = verb.run(Request(scenario, flags, options))
         return finish(outcome)
 
-    parameters = options_for([*model.declared().values(), *verb.options.values()])
-    if saved.path is None and model.name in FILE_MODELS:
-        parameters.insert(0, click.Argument(["file"]))
+    declared = model.declared() | file_options(model.name).declared | verb.options
+    parameters = options_for(p for key, p in declared.items() if key != argument)
+    if argument:
+        parameters.insert(0, click.Argument([argument], metavar="FILE"))
     summary = (model.__doc__ or "").partition("\n")[0]
     return click.Command(name, callback=run, params=parameters, help=summary)
 
@@ -83,29 +92,29 @@ class _VerbGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name.lower() in MODELS:
-            return _command(cmd_name, self.verb, Scenario(model_class(cmd_name.lower())))
+            return model_command(cmd_name, self.verb, Scenario(model_class(cmd_name.lower())))
         if cmd_name.isalnum() and not os.path.exists(cmd_name):
             raise InputError(
                 f"{shown(cmd_name)} is no model or file; {suggestion(cmd_name, MODELS)}"
             )
-        return _command(cmd_name, self.verb, read_scenario(cmd_name))
+        return model_command(cmd_name, self.verb, read_scenario(cmd_name))
 
 
 class _Verbs(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+        return [*VERBS, *_OWN_COMMANDS]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in self.commands:
-            raise InputError(
-                f"{shown(cmd_name)} is not a verb; {suggestion(cmd_name, self.commands)}"
-            )
-        return self.commands[cmd_name]
+        if cmd_name in _OWN_COMMANDS:
+            return import_module(f"exactrel.cli.{cmd_name}").command()
+        if cmd_name not in VERBS:
+            known = self.list_commands(ctx)
+            raise InputError(f"{shown(cmd_name)} is not a verb; {suggestion(cmd_name, known)}")
+        return _VerbGroup(cmd_name, VERBS[cmd_name])
 
 
 @click.group(
     cls=_Verbs,
-    commands=[_VerbGroup(name, verb) for name, verb in VERBS.items()],
     subcommand_metavar="VERB MODEL|SCENARIO.toml [OPTIONS]",
     options_metavar="",
     context_settings={

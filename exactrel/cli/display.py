@@ -59,9 +59,11 @@ def solution_text(report: Json) -> str:
             rows.append(("", with_unit(f"= {result['exact']}", result), ""))
         if "inexact" in result:
             rows.append(("", f"({result['inexact']})", ""))
-    return page(
-        report, table(rows), "Every digit shown is correctly rounded, between proven bounds."
-    )
+    body = table(rows)
+    if "bootstrap" in report:
+        heading = f"Estimates from resampled logs, with seed {report['seed']} (not proven)"
+        body += ["", heading, *_estimates(report["bootstrap"])]
+    return page(report, body, "Every digit shown is correctly rounded, between proven bounds.")
 
 
 def derivation_text(report: Json) -> str:
@@ -102,10 +104,10 @@ def derivation_python(report: Json) -> str:
     )
 
 
-def experiment_text(report: Json) -> str:
-    checked = any("solved" in result for result in report["results"].values())
+def _estimates(results: Json) -> list[str]:
+    checked = any("solved" in result for result in results.values())
     rows = [("", "estimate", "95% interval", "samples", "solved" if checked else "", "")]
-    for name, result in report["results"].items():
+    for name, result in results.items():
         verdict = {True: "agrees", False: "DISAGREES"}.get(result.get("agrees"), "")
         rows.append(
             (
@@ -117,6 +119,9 @@ def experiment_text(report: Json) -> str:
                 "; ".join(filter(None, (verdict, _remarks(result)))),
             )
         )
-    return page(
-        report, table(rows), f"Monte Carlo estimates with seed {report['seed']}; not proven."
-    )
+    return table(rows)
+
+
+def experiment_text(report: Json) -> str:
+    closing = f"Monte Carlo estimates with seed {report['seed']}; not proven."
+    return page(report, _estimates(report["results"]), closing)

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from exactrel.arithmetic.progress import listening
-from exactrel.models import MODELS, model_class
+from exactrel.models import model_class
 
 QUIET_SECONDS = 0.7
 
@@ -28,12 +28,13 @@ def with_flags(message: str) -> str:
     """Show each `parameter` as its flag, or as its key if it has no flag."""
     if "`" not in message:
         return message
-    declared = {key: p for name in MODELS for key, p in model_class(name).declared().items()}
+    flags = {
+        key: p.flag if p.metavar else key for key, p in model_class("chain").declared().items()
+    }
+    flags["sections"] = "sections"
 
     def flag(match: re.Match[str]) -> str:
-        if parameter := declared.get(match[1]):
-            return parameter.flag if parameter.metavar else match[1]
-        return "--" + match[1].replace("_", "-")
+        return flags.get(match[1], "--" + match[1].replace("_", "-"))
 
     return re.sub(r"`([a-z_]+)`", flag, message)
 

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from exactrel.cli import display
 from exactrel.formats import reports
 from exactrel.formats.export import SUFFIXES, WRITERS, export, parse_format
 from exactrel.formats.reports import Json
+from exactrel.formats.scenario import Scenario
 from exactrel.formats.settings import SETTINGS
 from exactrel.formats.text import write_whole
 from exactrel.models import Model
@@ -26,15 +28,22 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    model: Model
+    scenario: Scenario
+    flags: dict[str, Any]
+    """The model's parameters that were given on the command line."""
     options: dict[str, Any]
-    files: dict[str, str] = field(default_factory=dict)
+    """The verb's own."""
+
+    @cached_property
+    def model(self) -> Model:
+        return self.scenario.build(**self.flags)
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.options[name] for name in names if self.options[name] is not None}
 
     def answer(self, report: Json, as_text: Callable[[Json], str], status: int = 0) -> Outcome:
-        report = report | {"inputs": self.files | report["inputs"]}
+        files = {key: str(value) for key, value in self.scenario.files.items()}
+        report = report | {"inputs": files | report["inputs"]}
         return Outcome(
             json.dumps(report, indent=2) if self.options["json"] else as_text(report), status
         )
@@ -88,7 +97,7 @@ class Verb(NamedTuple):
 JSON = named(json=switch("Print one JSON object and nothing else"))
 
 
-def _options(settings: str, **own: Parameter[Any]) -> dict[str, Parameter[Any]]:
+def options_of(settings: str, **own: Parameter[Any]) -> dict[str, Parameter[Any]]:
     return {name: SETTINGS[name] for name in settings.split()} | named(**own) | JSON
 
 
@@ -96,22 +105,22 @@ VERBS = {
     "solve": Verb(
         "Numbers, to any count of proven digits.",
         _solve,
-        _options("mission digits exact only unit"),
+        options_of("mission digits exact only unit"),
     ),
     "derive": Verb(
         "Closed forms in the inputs that are left out.",
         _derive,
-        _options("mission only unit", format=choice("How to write them", *_DERIVATION_STYLES)),
+        options_of("mission only unit", format=choice("How to write them", *_DERIVATION_STYLES)),
     ),
     "verify": Verb(
         "A Monte Carlo check of the solved value.",
         _verify,
-        _options("seed rel_error max_time unit"),
+        options_of("seed rel_error max_time unit"),
     ),
     "export": Verb(
         "The model's chain, for other tools.",
         _export,
-        _options(
+        options_of(
             "unit",
             format=Parameter(
                 parse_format, "By default the output's suffix, or prism", "|".join(WRITERS)

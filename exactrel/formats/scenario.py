@@ -1,18 +1,17 @@
 """Scenario files: a model's name, with its options as keys."""
 
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from exactrel.arithmetic.errors import InputError, located, shown, suggestion
 from exactrel.formats.documents import Document, parse_document, with_plain_keys
+from exactrel.formats.file_options import file_options
 from exactrel.formats.settings import SETTINGS
 from exactrel.formats.text import FilePath, read_text
 from exactrel.models import MODELS, Model, model_class
 from exactrel.models.parameters import parse_choice
-
-FILE_MODELS = {"chain": "A chain file"}
-"""The models that take a file as their argument, which a scenario names under `file`."""
 
 _TELLING_KEYS = {"transitions": "chain", "sections": "sections"}
 
@@ -25,16 +24,33 @@ class Scenario:
     options: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     path: Path | None = None
-    files: dict[str, str] = field(default_factory=dict)
-    """The files that stand behind the options, by the key that names each."""
+    files: dict[str, Any] = field(default_factory=dict)
+    """The options that name files and say how to read them, as they were written."""
+
+    def with_files(self, flags: dict[str, Any]) -> "Scenario":
+        """Take the options about files out of the flags."""
+        declared = file_options(self.model.name).declared
+        taken = {key: flags.pop(key) for key in declared if key in flags}
+        replaced = {rival for key in taken for rival in declared[key].rivals}
+        return replace(
+            self, files={k: v for k, v in self.files.items() if k not in replaced} | taken
+        )
+
+    def read_files(self) -> "Scenario":
+        declared, resolve = file_options(self.model.name)
+        wanted = {key: value for key, value in self.files.items() if key in declared}
+        rest = {key: value for key, value in self.files.items() if key not in declared}
+        return (
+            replace(self, options=self.options | resolve(**wanted), files=rest) if wanted else self
+        )
 
     def build(self, **overrides: Any) -> Model:
         """An override replaces the saved value, and any other way of saying the same thing."""
-        declared = self.model.declared()
+        declared, saved = self.model.declared(), self.with_files(overrides).read_files().options
         for name in overrides.keys() & declared.keys():
             overrides[name] = declared[name].read(overrides[name])
         try:
-            return self.model.overriding(self.options, overrides)
+            return self.model.overriding(saved, overrides)
         except InputError as error:
             if self.path is None or str(error).startswith(str(self.path)):
                 raise
@@ -64,20 +80,23 @@ def _from_document(document: Document, expected: str | None) -> Scenario:
         scenario.files["file"] = str(document.path)
     if model.name == "sections" and isinstance(entries := table.get("sections"), list):
         table["sections"] = [_section(document, entry, n) for n, entry in enumerate(entries, 1)]
-    if expected is None and model.name in FILE_MODELS and "file" in table:
+    if expected is None and model.name == "chain" and "file" in table:
         scenario = read_scenario(document.path.parent / str(table.pop("file")), model.name)
         if isinstance(saved := scenario.options.get("parameters"), tuple) and "parameters" in table:
             table["parameters"] = saved + model.declared()["parameters"].read(table["parameters"])
-    declared = model.declared()
+    declared, about_files = model.declared(), file_options(model.name).declared
     for key, value in table.items():
         with located(document.place(key)):
-            if key in declared:
+            if key in about_files:
+                _as_key(about_files[key].read, value, key)
+                scenario.files[key] = _beside(document.path, value, about_files[key].metavar)
+            elif key in declared:
                 scenario.options[key] = _as_key(declared[key].read, value, key)
             elif key in SETTINGS:
                 scenario.settings[key] = _as_key(SETTINGS[key].read, value, key)
             else:
                 raise InputError(
-                    f"unknown key {shown(key)}; {suggestion(key, declared | SETTINGS)}"
+                    f"unknown key {shown(key)}; {suggestion(key, declared | about_files | SETTINGS)}"
                 )
     return scenario
 
@@ -102,9 +121,15 @@ def _section(document: Document, entry: object, position: int) -> Any:
                 f"put {next(iter(scenario.settings))} at the top, for the whole system"
             )
         try:
-            return Section(scenario.model(**scenario.options), **own)  # type: ignore[arg-type]
+            return Section(scenario.model(**scenario.read_files().options), **own)  # type: ignore[arg-type]
         except InputError as error:
             raise InputError(str(error).replace("`", "")) from None
+
+
+def _beside(scenario: Path, value: object, metavar: str) -> object:
+    """A path is relative to the scenario that names it."""
+    path = scenario.parent / str(value)
+    return str(path) if metavar == "FILE" or ("FILE" in metavar and os.path.exists(path)) else value
 
 
 def _as_key(read: Any, value: object, key: str) -> Any:

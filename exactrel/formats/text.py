@@ -30,12 +30,28 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes, name: FilePath) -> str:
-    """Text with plain line ends. What is not Unicode is taken as Windows-1252."""
-    encoding = _encoding(data)
+def is_unicode(data: bytes) -> bool:
+    try:
+        data.decode(_encoding(data))
+    except UnicodeError:
+        return False
+    return True
+
+
+def parse_encoding(name: object) -> str:
+    try:
+        b"    ".decode(str(name))
+    except (LookupError, ValueError):
+        raise InputError(f"{shown(name)} is not an encoding such as cp1252 or shift_jis") from None
+    return str(name)
+
+
+def decode(data: bytes, name: FilePath, encoding: str | None = None) -> str:
+    """Text with plain line ends. Unless told, what is not Unicode is taken as Windows-1252."""
+    encoding = encoding or _encoding(data)
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeError:
         if encoding != "utf-8":
             raise InputError(
                 f"{name}: it is not valid {encoding}; is the file cut short?"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from operator import mul
 from typing import Any
 
 from flint import arb
@@ -33,16 +34,35 @@ class MarkovChain:
     def table(self, numbers: Numbers) -> RateTable:
         return explore(self.start, self.rules(numbers))
 
-    @remembered
-    def mean_time(self, numbers: Numbers) -> Number:
-        """The mean time from the start to loss."""
+    def _doomed_table(self, numbers: Numbers) -> RateTable:
         table = self.table(numbers)
         if safe := unable_to_reach(table.rows, LOST):
             state = shown(self.label(table.states[safe[0]]))
             raise Infinite(f"infinite: the chain may never reach loss, as from state {state}")
+        return table
+
+    @remembered
+    def mean_time(self, numbers: Numbers) -> Number:
+        """The mean time from the start to loss."""
+        table = self._doomed_table(numbers)
         if isinstance(numbers, Balls):
             return ball_elimination.mean_time(table.rows)
         return _rewards(table, [dict.fromkeys(range(len(table.rows)), 1)], numbers)[0]
+
+    def loss_rate(self, numbers: Numbers) -> Number:
+        """One over the mean time."""
+        try:
+            return 1 / self.mean_time(numbers)
+        except Infinite:
+            return numbers.of(0)
+
+    def mean_reward(self, earning: Callable[[Any], Number], numbers: Numbers) -> Number:
+        """The mean total earned before loss, at a nonnegative rate that depends on the state."""
+        table = self._doomed_table(numbers)
+        rates = list(map(earning, table.states))
+        if isinstance(numbers, Balls):
+            return sum(map(mul, rates, ball_elimination.occupation_times(table.rows)))
+        return _rewards(table, [dict(enumerate(rates))], numbers)[0]
 
     @remembered
     def loss_by(self, seconds: Fraction, numbers: Numbers) -> Chance:

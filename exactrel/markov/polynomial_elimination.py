@@ -8,10 +8,8 @@ state by state instead is some forty times slower on a cluster that tolerates si
 import heapq
 from functools import reduce
 
-from flint import fmpq
-
 from exactrel.arithmetic.errors import LimitError
-from exactrel.arithmetic.numbers import Number
+from exactrel.arithmetic.numbers import Number, to_fmpq
 from exactrel.arithmetic.polynomials import RationalFunctions, check_size
 from exactrel.arithmetic.progress import report
 from exactrel.arithmetic.symbols import SMALL, Symbols
@@ -104,8 +102,9 @@ def mean_rewards(table: RateTable, rewards: Rewards, numbers: Symbols) -> list[N
     rows = [{k: numbers.of(x) for k, x in row.items()} for row in table.rows_with(rewards)]
     field = RationalFunctions(rate for row in rows for rate in row.values())
     if not field.variables:
-        exact = [{k: fmpq(x.p, x.q) for k, x in row.items() if k >= LOST} for row in rows]
-        means = integer_elimination.mean_rewards(table._replace(rows=exact), rewards)
+        exact = [{k: to_fmpq(x) for k, x in row.items() if k >= LOST} for row in rows]
+        earnings = [{k: to_fmpq(x) for k, x in reward.items()} for reward in rewards]
+        means = integer_elimination.mean_rewards(table._replace(rows=exact), earnings)
         return list(map(numbers.of, means))
     equations = [_equation(state, row, field) for state, row in enumerate(rows)]
     _check_determinant(equations)

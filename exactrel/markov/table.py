@@ -23,7 +23,7 @@ LOST = -1
 Moves: TypeAlias = Callable[[Any], Iterable[tuple[Hashable, Number]]]
 """A generator of transitions: from a state, each next state with its rate."""
 Row: TypeAlias = dict[int, Number]
-Rewards: TypeAlias = Sequence[dict[int, int]]
+Rewards: TypeAlias = Sequence[dict[int, Number]]
 """For each quantity wanted, what it earns per unit of time in each state where it earns."""
 
 

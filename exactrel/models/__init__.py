@@ -13,6 +13,7 @@ MODELS = {
     "chain": "Chain",
     "odf": "Odf",
     "brick": "Brick",
+    "stripe": "Stripe",
     "sections": "Sections",
 }
 """Each model's name, which is also its module's, and its class."""

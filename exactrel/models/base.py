@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from exactrel.arithmetic.chance import Chance
-from exactrel.arithmetic.errors import Infinite, InputError, LimitError, located, shown, suggestion
+from exactrel.arithmetic.errors import InputError, LimitError, located, shown, suggestion
 from exactrel.arithmetic.numbers import Formula, Number, Numbers
 from exactrel.arithmetic.quantities import Dimension, Quantity, time_unit
 from exactrel.arithmetic.results import DEFAULT_DIGITS, TIME, Measure, Result, certify
 from exactrel.markov.chain import MarkovChain
-from exactrel.models.parameters import Parameter, amount
+from exactrel.models.parameters import Parameter, amount, check_keywords
 
 DEFAULT_MISSION = "1y"
 
@@ -45,8 +45,7 @@ class Model(ABC):
             raise InputError(
                 f"{cls.__name__} takes keywords only, such as {next(iter(cls.declared()))}="
             )
-        for key in keywords.keys() - cls.declared().keys():
-            raise InputError(f"{cls.name} has no {shown(key)}; {suggestion(key, cls.declared())}")
+        check_keywords(keywords, cls.declared(), cls.name)
         return super().__new__(cls)
 
     @classmethod
@@ -231,10 +230,7 @@ class ChainModel(RateModel):
         return one.in_any_of(self._copies(numbers), numbers)
 
     def data_loss_rate(self, numbers: Numbers) -> Number:
-        try:
-            return 1 / self.chain().mean_time(numbers)
-        except Infinite:
-            return numbers.of(0)
+        return self.chain().loss_rate(numbers)
 
     def event_rate(self, numbers: Numbers) -> Number:
         return self.data_loss_rate(numbers) * self._copies(numbers)

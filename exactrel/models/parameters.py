@@ -1,6 +1,6 @@
 """A parameter is declared once. Its keyword, flag, scenario key and checks all come from that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
@@ -112,6 +112,7 @@ def yearly_rate(help: str, **details: Any) -> Parameter[Any]:
 
 def parse_choice(value: object, options: tuple[str, ...]) -> str:
     word = str(value).strip().lower().replace("_", "-").replace(" ", "-")
+    word = word.replace("prioritized", "prioritised")
     if word not in options:
         raise InputError(f"{shown(value)} is not known; {suggestion(word, options)}")
     return word
@@ -139,6 +140,12 @@ def several(value: object) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
 
 
+def listed(value: object) -> list[Any]:
+    """The same, with any text in it split at commas."""
+    parts = (e.split(",") if isinstance(e, str) else [e] for e in several(value))
+    return [entry for part in parts for entry in part]
+
+
 def inverse_of(mean_time: Quantity | None) -> Fraction | None:
     return None if mean_time is None else mean_time.inverse
 
@@ -148,3 +155,14 @@ def named(**parameters: Parameter[Any]) -> dict[str, Parameter[Any]]:
     for name, parameter in parameters.items():
         parameter.__set_name__(object, name)
     return parameters
+
+
+def check_keywords(keywords: Iterable[str], known: Collection[str], owner: str) -> None:
+    for key in keywords:
+        if key not in known:
+            raise InputError(f"{owner} has no {shown(key)}; {suggestion(key, known)}")
+
+
+def read_all(parameters: dict[str, Parameter[Any]], given: dict[str, Any]) -> dict[str, Any]:
+    check_keywords(given, parameters, "this")
+    return {name: parameter.read(given.get(name)) for name, parameter in parameters.items()}

@@ -115,8 +115,6 @@ class Goal:
 
     @staticmethod
     def read(seed: object, rel_error: object, max_time: object, unit: object) -> "Goal":
-        with located("`seed`"):
-            seed = parse_count(seed, 0, 2**128)
         with located("`rel_error`"):
             share = parse_share(rel_error, zero=False)
             if share.value < 1e-9:
@@ -124,13 +122,18 @@ class Goal:
         with located("`unit`"):
             unit = time_unit(unit)
         deadline = time.monotonic() + parse_seconds("max_time", max_time)
-        return Goal(seed, float(share.value), deadline, unit)
+        return Goal(parse_seed(seed), float(share.value), deadline, unit)
 
     def outcome(self, results: dict[str, Estimate], reached: float) -> Experiment:
         if reached <= self.rel_error:
             return Experiment(results, self.seed)
         note = f"`max_time` ran out at a relative error of {reached:.2g}, not {self.rel_error:.2g}"
         return Experiment(results, self.seed, (note,), complete=False)
+
+
+def parse_seed(seed: object) -> int:
+    with located("`seed`"):
+        return parse_count(seed, 0, 2**128)
 
 
 def parse_seconds(name: str, value: object) -> float:

@@ -1,0 +1,189 @@
+"""Decide from a whole column how its times or durations are written."""
+
+import re
+from collections.abc import Callable
+from datetime import tzinfo
+from fractions import Fraction
+from statistics import median_low
+
+from exactrel.arithmetic.errors import InputError, shown
+from exactrel.arithmetic.quantities import DECIMAL, SECONDS, TIME_UNITS, parse_decimal, time_unit
+from exactrel.formats.dates import Ambiguous, DateReader, date_order
+from exactrel.models.failure_log import TICKS
+
+Reader = Callable[[str], int]
+"""From a cell to nanoseconds."""
+
+BLANKS = frozenset(["", "-", "--", "n/a", "na", "nan", "nat", "null", "none", "ongoing", "\\n"])
+_FINE_UNITS = {"ms": 10**6, "us": 10**3, "ns": 1}
+_FINE_NAMES = {"millis": "ms", "milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
+_NUMBER = re.compile(r"[-+]?[0-9.,'\u2019 \u00a0\u202f]+(?:[eE][-+]?[0-9]{1,2})?")
+_GROUPING = str.maketrans("", "", "'\u2019 \u00a0\u202f")
+_COMPACT_DATE = re.compile(
+    r"(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-3][0-9]([0-2][0-9][0-5][0-9][0-5][0-9])?"
+)
+_DOTTED_DATE = re.compile(r"[0-9]{1,4}\. ?[0-9]{1,2}\. ?[0-9]{1,4}")
+_CLOCK_SPAN = re.compile(
+    r"(?:([0-9]{1,9}) ?(?:days?,? |d |-))?([0-9]{1,9}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]{1,9})?)"
+)
+_SPAN_PART = re.compile(r"([0-9]{1,18}(?:[.,][0-9]{1,18})?) ?([a-z]+) ?")
+
+
+def parse_log_unit(name: object) -> str:
+    word = str(name).strip().lower()
+    word = _FINE_NAMES.get(word, word)
+    return word if word in _FINE_UNITS else time_unit(word)
+
+
+def _ticks(unit: str) -> int:
+    return _FINE_UNITS.get(unit) or SECONDS[unit] * TICKS
+
+
+def unit_in_name(column: str) -> str | None:
+    """As in time_s, or "duration (min)"."""
+    last = column.rpartition("_")[2]
+    known = last in TIME_UNITS or last in _FINE_UNITS or last in _FINE_NAMES
+    return parse_log_unit(last) if known else None
+
+
+def _sample(cells: list[str]) -> list[str]:
+    return [cell for cell in cells[:: len(cells) // 500 + 1] if cell.lower() not in BLANKS] or [
+        cell for cell in cells if cell.lower() not in BLANKS
+    ][:500]
+
+
+def _mostly(test: Callable[[str], object], sample: list[str]) -> bool:
+    return 2 * sum(map(bool, map(test, sample))) > len(sample)
+
+
+def _is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text)) and not _DOTTED_DATE.fullmatch(text)
+
+
+def _decimal_mark(cells: list[str], delimiter: str) -> str:
+    """1,234 and 1.234 say nothing by themselves, but other values of the column may."""
+    doubtful = ""
+    for cell in cells:
+        marks = [c for c in cell if c in ".,"] if not cell.isdigit() and _is_number(cell) else []
+        if len(set(marks)) > 1 or (
+            len(marks) == 1 and not re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", cell)
+        ):
+            return marks[-1]
+        if len(marks) > 1:
+            return "," if marks[0] == "." else "."
+        doubtful = cell if marks else doubtful
+    usual = "," if delimiter == ";" else "."
+    if doubtful and usual not in doubtful:
+        raise Ambiguous(
+            f"{shown(doubtful)} could have decimals or thousands; give `decimal` point or comma"
+        )
+    return usual
+
+
+def _number_reader(mark: str, ticks: int) -> Reader:
+    group = "," if mark == "." else "."
+    grouped = re.compile(rf"[0-9]{{1,3}}(\{group}[0-9]{{3}})+(\{mark}[0-9]*)?")
+
+    def read(text: str) -> int:
+        whole, _, places = text.partition(mark)
+        if (digits := whole + places).isdigit() and digits.isascii() and len(digits) < 40:
+            scale = 10 ** len(places)
+            return (int(digits) * ticks + scale // 2) // scale
+        plain = text.translate(_GROUPING).lstrip("+-")
+        plain = (
+            plain.replace(group, "") if grouped.fullmatch(plain) else plain.replace(group, "?")
+        ).replace(mark, ".")
+        if not (len(text) < 60 and _is_number(text) and re.fullmatch(DECIMAL, plain)):
+            raise InputError(
+                f"cannot read {shown(text)} as a number, like the others in its column"
+            )
+        return round(parse_decimal(plain) * ticks) * (-1 if text[0] == "-" else 1)
+
+    return read
+
+
+def _epoch_unit(sample: list[str], mark: str) -> str | None:
+    """The unit in which these numbers are dates between 1980 and 2100, if there is one."""
+    values = []
+    for text in sample:
+        try:
+            values.append(_number_reader(mark, 1)(text))
+        except InputError:
+            continue
+    for unit in ("s", *_FINE_UNITS) if values else ():
+        if all(
+            315e6 < v * _ticks(unit) / TICKS < 4.1e9
+            for v in (median_low(values), sorted(values)[len(values) // 10])
+        ):
+            return unit
+    return None
+
+
+def time_reader(
+    columns: dict[str, list[str]],
+    delimiter: str,
+    *,
+    unit: str | None,
+    decimal: str | None,
+    order: str | None,
+    zone: tzinfo | None,
+) -> tuple[dict[str, Reader], str]:
+    """A reader for each column of times, and a sentence on how they are taken."""
+    cells = [cell for column in columns.values() for cell in column]
+    sample = _sample(cells)
+    if _mostly(_SPAN_PART.fullmatch, sample):
+        return dict.fromkeys(columns, _written_span), "times count from a common moment"
+    if not _mostly(_is_number, sample) or (
+        unit is None and _mostly(_COMPACT_DATE.fullmatch, sample)
+    ):
+        order = order or date_order({cell[:14] for cell in cells})
+        how = (
+            f"times with no zone are in {zone}"
+            if zone
+            else "times with no zone have no daylight saving"
+        )
+        return dict.fromkeys(columns, DateReader(order, zone)), how
+    mark = decimal or _decimal_mark(cells, delimiter)
+    named = {name: unit or unit_in_name(name) for name in columns}
+    common = next(filter(None, named.values()), None) or _epoch_unit(sample, mark)
+    if common is None:
+        raise Ambiguous(
+            f"times such as {shown(sample[0])} have no unit; give `time_unit`, such as d or s"
+        )
+    units = {name: own or common for name, own in named.items()}
+    readers = {name: _number_reader(mark, _ticks(own)) for name, own in units.items()}
+    return readers, f"times are in {' and '.join(dict.fromkeys(units.values()))}"
+
+
+def _written_span(text: str) -> int:
+    """1:30:00, 90min, 1h 30m or PT1H30M."""
+    if match := _CLOCK_SPAN.fullmatch(text):
+        days, hours, minutes, seconds = (Fraction(part or 0) for part in match.groups())
+        return round((((days * 24 + hours) * 60 + minutes) * 60 + seconds) * TICKS)
+    words = text.lower()
+    if match := re.fullmatch(r"p([0-9.]+d)?(?:t(.+))?", words):
+        words = (match[1] or "") + (match[2] or "")
+    parts = _SPAN_PART.findall(words) if len(words) < 100 else []
+    if not parts or _SPAN_PART.sub("", words):
+        raise InputError(
+            f"cannot read the duration {shown(text)}; write one such as 90min or 1:30:00"
+        )
+    return round(
+        sum(
+            Fraction(n.replace(",", ".")) * _ticks(parse_log_unit("min" if u == "m" else u))
+            for n, u in parts
+        )
+    )
+
+
+def duration_reader(
+    cells: list[str], delimiter: str, *, unit: str | None, decimal: str | None
+) -> Reader:
+    sample = _sample(cells)
+    if not _mostly(_is_number, sample):
+        return _written_span
+    if unit is None:
+        raise Ambiguous(
+            f"durations such as {shown(sample[0])} have no unit; give `duration_unit`, such as min"
+        )
+    return _number_reader(decimal or _decimal_mark(cells, delimiter), _ticks(unit))

@@ -1,0 +1,130 @@
+"""A log of node failures, and the bursts in it (Ford et al. 2010, sections 2.1 and 4.1)."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from operator import attrgetter
+from typing import NamedTuple
+
+from exactrel.arithmetic.errors import InputError, shown
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.models.cell import Cell
+from exactrel.models.parameters import Parameter, time
+
+TICKS = 10**9
+"""Times in a log are whole nanoseconds."""
+
+
+class Outage(NamedTuple):
+    start: int
+    end: int | None
+    node: str
+    rack: str
+    cause: str
+
+
+@dataclass(frozen=True, eq=False)
+class FailureLog:
+    """Outages in order of their start. `first` and `last` are the earliest and latest times seen."""
+
+    outages: list[Outage] = field(repr=False)
+    first: int
+    last: int
+    has_ends: bool
+    has_racks: bool
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def nodes_seen(self) -> int:
+        return len(set(map(attrgetter("node"), self.outages)))
+
+    def duration(self, outage: Outage) -> int:
+        """An outage that never ends lasts to the end of the log."""
+        return (self.last if outage.end is None else outage.end) - outage.start
+
+    def downtimes(self) -> Iterator[tuple[Outage, int, int]]:
+        """Each outage with the stretch that it adds to its node's time down, if any."""
+        down_until: dict[str, int] = {}
+        for outage in self.outages:
+            start = max(outage.start, down_until.get(outage.node, outage.start))
+            if (end := outage.start + self.duration(outage)) > start:
+                down_until[outage.node] = end
+                yield outage, start, end
+
+
+def nodes_by_rack(burst: list[Outage]) -> Counter[str]:
+    """A node that fails twice in a burst is still one node."""
+    return Counter({outage.node: outage.rack for outage in burst}.values())
+
+
+def _parse_log(value: object) -> FailureLog:
+    if not isinstance(value, FailureLog):
+        raise InputError(f"{shown(value)} is not a log; read the file with exactrel.read_log")
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoggedCell(Cell):
+    """A cell, with the parameters that turn its log into bursts."""
+
+    trace: Parameter[FailureLog | None] = Parameter(_parse_log, "A failure log", show=None)
+    window: Parameter[Quantity | None] = time(
+        "A failure this soon after another joins its burst (default: 120s)", zero=True
+    )
+    min_duration: Parameter[Quantity | None] = time("Leave out shorter outages", zero=True)
+    span: Parameter[Quantity | None] = time("The time that the log covers (default: first to last)")
+
+    def _check_log(self) -> None:
+        log, nodes = self.trace, self.node_total
+        if log is None:
+            for name in ("window", "min_duration", "span"):
+                if getattr(self, name):
+                    raise InputError(f"`{name}` applies only to a `trace`")
+            return
+        if nodes is not None and nodes < log.nodes_seen:
+            raise InputError(
+                f"the log names {log.nodes_seen:,} nodes, more than the {nodes:,} given; "
+                "raise `nodes` or `racks`"
+            )
+        if self.min_duration and self.min_duration.value and not log.has_ends:
+            raise InputError("`min_duration` needs end times, and the log has none")
+        if self.span and self.span.value * TICKS < log.last - log.first:
+            days = (log.last - log.first) / TICKS / 86400
+            raise InputError(
+                f"`span` {self.span} is shorter than the log, which covers about {days:.6g}d"
+            )
+
+    @cached_property
+    def log(self) -> FailureLog:
+        """Without the outages that are too short."""
+        if self.trace is None:
+            raise InputError("`trace` is needed")
+        if not self.min_duration:
+            return self.trace
+        least, log = self.min_duration.value * TICKS, self.trace
+        return replace(log, outages=[o for o in log.outages if log.duration(o) >= least])
+
+    @cached_property
+    def bursts(self) -> list[list[Outage]]:
+        window = int((self.window.value if self.window else 120) * TICKS)
+        bursts: list[list[Outage]] = []
+        for outage in self.log.outages:
+            if bursts and outage.start - bursts[-1][-1].start <= window:
+                bursts[-1].append(outage)
+            else:
+                bursts.append([outage])
+        return bursts
+
+    @property
+    def seconds_covered(self) -> Fraction:
+        return self.span.value if self.span else Fraction(self.log.last - self.log.first, TICKS)
+
+    def _log_assumptions(self) -> list[str]:
+        notes = [f"a failure within {self.window or '120s'} of the one before joins its burst"]
+        if not self.span:
+            notes.append("the log covers the time from its first entry to its last (see `span`)")
+        if self.trace and (dropped := len(self.trace.outages) - len(self.log.outages)):
+            notes.append(f"{dropped:,} outages shorter than {self.min_duration} are left out")
+        return [*notes, *self.log.notes]

@@ -1,0 +1,184 @@
+"""Statistics of a failure log (Ford et al. 2010, sections 3, 4 and 6)."""
+
+import statistics
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+from typing import ClassVar
+
+from exactrel.arithmetic.errors import Infinite, InputError, LimitError
+from exactrel.arithmetic.numbers import Number, Numbers
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.arithmetic.results import TIME, Measure
+from exactrel.counting.cells import rack_affinities
+from exactrel.models.base import Model
+from exactrel.models.cell import PLACEMENTS
+from exactrel.models.failure_log import TICKS, LoggedCell, nodes_by_rack
+from exactrel.models.parameters import Parameter, choice, time
+from exactrel.models.replay import Code, parse_codes, replay, unavailable_stripes
+
+LISTED_CAUSES = 20
+
+
+def _share(part: int | Fraction, whole: int | Fraction, note: str = "") -> Measure:
+    return Measure(lambda numbers: numbers.of(Fraction(part) / whole), note=note)
+
+
+def _time(seconds: Fraction, note: str = "") -> Measure:
+    return Measure(lambda numbers: numbers.time(seconds), TIME, note)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trace(Model, LoggedCell):
+    """Statistics of a failure log: bursts, availability, causes, and a replay against codes."""
+
+    name: ClassVar[str] = "trace"
+    headline: ClassVar[str] = "failures"
+    replay: Parameter[tuple[Code, ...] | None] = Parameter(
+        parse_codes,
+        "Replay the log against stripes of this code, as in 6+3=1e6; repeat for a mix",
+        "CODE=STRIPES",
+        repeated=True,
+        show=lambda codes: ",".join(map(str, codes)),
+    )
+    placement: Parameter[str | None] = choice("Of the replayed stripes", *PLACEMENTS, default=None)
+    delay: Parameter[Quantity | None] = time(
+        "A node counts in the replay once down this long (default: 15min)", zero=True
+    )
+    recovery: Parameter[Quantity | None] = time("After the delay, its chunks are back in this time")
+
+    def _check(self) -> None:
+        self._check_log()
+        log = self.log
+        for code in self.replay or ():
+            if self.node_total is None:
+                raise InputError("`replay` needs the number of `nodes`")
+            if not log.has_ends and self.recovery is None:
+                raise InputError("the log has no end times, so `replay` needs a `recovery` time")
+            self.check_holds(code.data + code.parity, self.placement or "random")
+
+    @cached_property
+    def _downtime_by_cause(self) -> Counter[str]:
+        """Where outages of a node overlap, the time goes to the one that began first."""
+        ticks: Counter[str] = Counter()
+        for outage, start, end in self.log.downtimes() if self.log.has_ends else ():
+            ticks[outage.cause] += end - start
+        return ticks
+
+    @cached_property
+    def _series(self) -> list[tuple[int, Fraction]]:
+        rack_aware = self.placement == "rack-aware" and self.log.has_racks
+        delay = int((self.delay.value if self.delay else 900) * TICKS)
+        recovery = int(self.recovery.value * TICKS) if self.recovery else None
+        return replay(
+            self.log, delay, recovery, unavailable_stripes(self, self.replay or (), rack_aware)
+        )
+
+    def unavailable_stripes(self) -> list[tuple[Fraction, Fraction]]:
+        """The replay: seconds since the log began, and the expected number from then on."""
+        if not self.replay:
+            raise InputError("give `replay` a code, as in 6+3=1e6")
+        return [(Fraction(moment - self.log.first, TICKS), value) for moment, value in self._series]
+
+    def _mean_unavailable(self, numbers: Numbers) -> Number:
+        held: Counter[Fraction] = Counter()
+        for (start, value), (end, _) in pairwise(self._series):
+            held[value] += end - start
+        return numbers.of(
+            sum(value * ticks for value, ticks in held.items()) / (TICKS * self.seconds_covered)
+        )
+
+    @cached_property
+    def _affinities(self) -> list[Fraction]:
+        """Of the bursts of two nodes or more, the largest first."""
+        counts = (sorted(nodes_by_rack(burst).values()) for burst in self.bursts if len(burst) > 1)
+        bursts = sorted(
+            (burst for burst in counts if sum(burst) > 1), key=lambda b: (sum(b), b), reverse=True
+        )
+        if not bursts:
+            raise LimitError("no burst has two nodes")
+        try:
+            for burst in set(map(tuple, bursts)):
+                self.check_fits(burst)
+        except InputError as misfit:  # It need not cost the other figures.
+            raise LimitError(str(misfit)) from None
+        return rack_affinities(bursts, self.known_racks())
+
+    def _node_measures(self, node_seconds: Fraction) -> dict[str, Measure]:
+        down, failures = Fraction(self._downtime_by_cause.total(), TICKS), len(self.log.outages)
+
+        def mttf(numbers: Numbers) -> Number:
+            if not failures:
+                raise Infinite("no failure is left in the log")
+            return numbers.time((node_seconds - down) / failures)
+
+        if not self.log.has_ends:
+            return {"node_mttf": Measure(mttf, TIME, approximation="time down counted as time up")}
+        return {
+            "node_mttf": Measure(mttf, TIME, "time up over failures"),
+            "availability": _share(node_seconds - down, node_seconds),
+        }
+
+    def _cause_measures(self, node_seconds: Fraction) -> dict[str, Measure]:
+        counts = Counter(outage.cause for outage in self.log.outages)
+        ranked = sorted(counts, key=lambda cause: (-counts[cause], cause))
+        groups = {cause or "(none)": [cause] for cause in ranked[:LISTED_CAUSES] if any(counts)}
+        if rest := ranked[LISTED_CAUSES:]:
+            groups[f"({len(rest)} other causes)"] = rest
+        measures = {
+            f"failures[{name}]": Measure.of_count(sum(map(counts.__getitem__, causes)))
+            for name, causes in groups.items()
+        }
+        for name, causes in groups.items() if node_seconds and self.log.has_ends else ():
+            ticks = sum(self._downtime_by_cause[cause] for cause in causes)
+            measures[f"unavailability[{name}]"] = _share(ticks, node_seconds * TICKS)
+        return measures
+
+    def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        log, sizes = self.log, list(map(len, self.bursts))
+        node_seconds = (self.node_total or 0) * self.seconds_covered
+        measures = {
+            "failures": Measure.of_count(len(log.outages)),
+            "bursts": Measure.of_count(len(sizes), "counting lone failures"),
+            "largest_burst": Measure.of_count(max(sizes, default=0)),
+            "nodes_seen": Measure.of_count(log.nodes_seen),
+            "span": _time(self.seconds_covered),
+        }
+        if sizes:
+            measures["share_in_bursts"] = _share(
+                sum(sizes) - sizes.count(1), sum(sizes), "of two or more"
+            )
+        if sizes and log.has_ends:
+            durations = sorted(map(log.duration, log.outages))
+            middle = statistics.median_low(durations) + statistics.median_high(durations)
+            measures["median_duration"] = _time(Fraction(middle, 2 * TICKS))
+        if node_seconds:
+            measures |= self._node_measures(node_seconds)
+        if log.has_racks and self.rack_counts:
+            measures["largest_burst_affinity"] = Measure(lambda n: n.of(self._affinities[0]))
+            measures["mean_affinity"] = Measure(
+                lambda n: sum(map(n.of, self._affinities)) / len(self._affinities),
+                note="1/2 if random",
+            )
+        if self.replay and self.seconds_covered:
+            measures["mean_unavailable_stripes"] = Measure(self._mean_unavailable)
+            measures["peak_unavailable_stripes"] = Measure(
+                lambda n: n.of(max(v for _, v in self._series))
+            )
+        return measures | self._cause_measures(node_seconds)
+
+    def assumptions(self) -> list[str]:
+        notes = self._log_assumptions()
+        if self.node_total is None:
+            notes.append("the log shows only nodes that failed; give `nodes` for rates per node")
+        if self.replay:
+            notes.append(
+                f"a chunk is unavailable from {self.delay or '15min'} after its node goes down until "
+                "the node is back"
+                + (f", or for {self.recovery} if that is less" if self.recovery else "")
+            )
+            if self.placement == "rack-aware" and not self.log.has_racks:
+                notes.append("the log names no racks, so its nodes are taken to lie at random")
+        return notes
