@@ -3,6 +3,7 @@
 import exactrel.formulas as formulas
 from exactrel.arithmetic.errors import ExactrelError, InputError, LimitError
 from exactrel.arithmetic.results import Result
+from exactrel.formats.code_files import read_code
 from exactrel.formats.export import export
 from exactrel.formats.logs import read_log
 from exactrel.formats.scenario import load
@@ -11,6 +12,7 @@ from exactrel.models.cell import Cell
 from exactrel.models.chain import Chain
 from exactrel.models.cluster import Cluster
 from exactrel.models.kofn import KofN
+from exactrel.models.lrc import Lrc
 from exactrel.models.odf import Odf
 from exactrel.models.raid import Raid
 from exactrel.models.sections import Section, Sections
@@ -31,6 +33,7 @@ __all__ = [
     "InputError",
     "KofN",
     "LimitError",
+    "Lrc",
     "Odf",
     "Raid",
     "Result",
@@ -42,6 +45,7 @@ __all__ = [
     "export",
     "formulas",
     "load",
+    "read_code",
     "read_log",
     "resample",
     "verify",

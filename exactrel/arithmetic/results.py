@@ -57,6 +57,7 @@ class Measure:
     chance: Callable[[Numbers], Chance] | None = None
     whole: bool = False
     """Whether it is a count, to be shown in full."""
+    always_exact: bool = False
 
     @staticmethod
     def of_chance(chance: Callable[[Numbers], Chance], **details: Any) -> "Measure":
@@ -118,6 +119,7 @@ def certify(
         digits = parse_count(digits, 1, MAX_DIGITS)
     with located("`unit`"):
         unit = time_unit(unit)
+    exact = exact or measure.always_exact
     try:
         if exact or measure.whole:
             best = fmpq(measure.formula(Rationals(unit=unit)))

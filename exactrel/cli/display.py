@@ -6,6 +6,7 @@ from exactrel.cli.terminal import printable, with_flags
 from exactrel.formats.reports import Json
 
 WIDEST_PADDING = 44
+SHORT_FRACTION = 20
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
@@ -54,8 +55,12 @@ def page(report: Json, body: list[str], *closing: str) -> str:
 def solution_text(report: Json) -> str:
     rows = []
     for name, result in report["results"].items():
-        rows.append((name, with_unit(result["value"], result), _remarks(result)))
-        if "exact" in result and result["exact"] != result["value"]:
+        value, fraction = with_unit(result["value"], result), result.get("exact", result["value"])
+        brief = len(fraction) <= SHORT_FRACTION
+        if brief and fraction != result["value"]:
+            value = f"{value} = {fraction}" if "/" in fraction else with_unit(fraction, result)
+        rows.append((name, value, _remarks(result)))
+        if not brief and fraction != result["value"]:
             rows.append(("", with_unit(f"= {result['exact']}", result), ""))
         if "inexact" in result:
             rows.append(("", f"({result['inexact']})", ""))

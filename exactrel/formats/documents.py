@@ -85,6 +85,11 @@ def parse_document(text: str, path: FilePath) -> Document:
             raise InputError("a whole number in it is too long; put it in quotes") from None
     document = Document(Path(path), text, table)
     with located(f"{document.place('format')}: format"):
-        if (version := parse_count(table.pop("format", FORMAT_VERSION), 1)) > FORMAT_VERSION:
-            raise InputError(f"{version} is newer than this exactrel reads; upgrade exactrel")
+        check_version(table.pop("format", FORMAT_VERSION))
     return document
+
+
+def check_version(value: object) -> int:
+    if (version := parse_count(value, 1)) > FORMAT_VERSION:
+        raise InputError(f"{version} is newer than this exactrel reads; upgrade exactrel")
+    return version

@@ -7,6 +7,7 @@ from itertools import groupby
 from exactrel.arithmetic.errors import InputError, located
 from exactrel.arithmetic.quantities import time_unit
 from exactrel.formats.chain_file import chain_text
+from exactrel.formats.hfrs import hfrs_text
 from exactrel.formats.listing import Listing, comment_text, list_chain
 from exactrel.models.base import ChainModel, Model
 from exactrel.models.parameters import parse_choice
@@ -66,6 +67,7 @@ WRITERS: dict[str, Callable[[Listing], str]] = {
     "prism": prism_text,
     "dot": dot_text,
     "chain": chain_text,
+    "hfrs": hfrs_text,
 }
 SUFFIXES = {
     ".prism": "prism",
@@ -74,6 +76,8 @@ SUFFIXES = {
     ".dot": "dot",
     ".gv": "dot",
     ".toml": "chain",
+    ".hfrs": "hfrs",
+    ".model": "hfrs",
 }
 
 
@@ -82,11 +86,13 @@ def parse_format(name: object) -> str:
 
 
 def export(model: Model, format: str = "prism", *, unit: str | None = None) -> str:
-    """The model's chain as the text of a PRISM, DOT or chain file, with rates per `unit`."""
+    """The model's chain as the text of a PRISM, DOT, chain or HFRS file, with rates per `unit`."""
     if not isinstance(model, ChainModel):
         raise InputError(f"{model.name} is a finite sum with no chain to export; use derive")
     with located("`format`"):
         format = parse_format(format)
     with located("`unit`"):
-        unit = time_unit(unit or (model.symbol_unit if format == "chain" else "y"))
+        unit = time_unit(unit or {"chain": model.symbol_unit, "hfrs": "h"}.get(format, "y"))
+        if format == "hfrs" and unit != "h":
+            raise InputError("HFRS rates are always per hour; leave it out")
     return WRITERS[format](list_chain(model, unit))

@@ -69,13 +69,20 @@ def solve_report(
     unit: str,
 ) -> Json:
     measures = model.measures(mission)
-    names = [model.result_name(name, measures) for name in only] if only else list(measures)
+    names = (
+        [model.result_name(name, measures) for name in only]
+        if only
+        else model.usual_results(measures)
+    )
     results = _each(
         names,
         lambda name: _solved(name, measures[name], digits, exact, unit),
         names if only else [model.headline],
     )
-    timed = any(measure.note.startswith("within") for measure in measures.values())
+    timed = any(
+        measure.note.startswith("within")
+        for measure in map(measures.__getitem__, model.usual_results(measures))
+    )
     return heading(model, mission=mission if timed else None) | results
 
 

@@ -142,7 +142,15 @@ def _as_key(read: Any, value: object, key: str) -> Any:
 
 def read_scenario(path: FilePath, expected: str | None = None) -> Scenario:
     """Read a scenario, or the file argument of the expected model."""
-    return _from_document(parse_document(read_text(path), path), expected)
+    text = read_text(path)
+    if "[" in text:
+        from exactrel.formats.hfrs import is_hfrs, parse_hfrs
+
+        if is_hfrs(text):
+            return Scenario(
+                model_class("chain"), parse_hfrs(text, path), {}, Path(path), {"file": str(path)}
+            )
+    return _from_document(parse_document(text, path), expected)
 
 
 def load(path: FilePath, **overrides: Any) -> Model:

@@ -14,6 +14,7 @@ MODELS = {
     "odf": "Odf",
     "brick": "Brick",
     "stripe": "Stripe",
+    "lrc": "Lrc",
     "sections": "Sections",
 }
 """Each model's name, which is also its module's, and its class."""

@@ -109,6 +109,10 @@ class Model(ABC):
         measures = self.measures(mission)
         return measures[self.result_name(result, measures)]
 
+    def usual_results(self, measures: dict[str, Measure]) -> list[str]:
+        """Those to show when none is asked for by name."""
+        return list(measures)
+
     def result_name(self, result: str | None, measures: dict[str, Measure]) -> str:
         name = self.headline if result is None else str(result)
         name = name if name in measures else name.strip().lower().replace("-", "_")

@@ -28,7 +28,9 @@ class FailingDrives:
 @dataclass(frozen=True, kw_only=True)
 class RepairedDrives(FailingDrives):
     mttr: Parameter[Quantity | None] = time(
-        "The mean time to repair one failure; inf for never", infinite=True
+        "The mean time to repair one failure; inf for never",
+        infinite=True,
+        rivals=("block_read_time",),
     )
 
     def _mu(self, numbers: Numbers) -> Number:

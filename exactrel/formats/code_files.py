@@ -1,0 +1,129 @@
+"""Codes from files: a matrix over GF(2^w), or a Ceph profile."""
+
+import os
+import re
+from typing import Any
+
+from exactrel.arithmetic.errors import InputError, located, shown, suggestion
+from exactrel.arithmetic.quantities import parse_count
+from exactrel.counting.codes import Code, check_blocks
+from exactrel.counting.matrix_codes import (
+    USUAL_POLYNOMIALS,
+    MatrixCode,
+    check_pattern_count,
+    in_field,
+    reduced,
+)
+from exactrel.formats.ceph_profiles import is_profile, profile_code, profile_settings
+from exactrel.formats.documents import check_version
+from exactrel.formats.text import FilePath, read_text
+from exactrel.models.code_specs import SPECS, is_spec
+from exactrel.models.parameters import Parameter, choice, named, parse_choice
+
+MAX_CODE_BYTES = 2**20
+MAX_ELIMINATION_STEPS = 20_000_000
+_KINDS = ("generator", "parity-check")
+_KEYS = ("format", "matrix", "w", "polynomial")
+
+
+def _whole(word: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,30}|0[xX][0-9a-fA-F]{1,30}", word):
+        raise InputError(f"{shown(word)} is not a field element; write one such as 29 or 0x1d")
+    return int(word, 16 if word[1:2] in ("x", "X") else 10)
+
+
+def _setting(key: str, value: str) -> Any:
+    if key not in _KEYS:
+        raise InputError(f"unknown key {shown(key)}; {suggestion(key, _KEYS)}")
+    if key == "format":
+        return check_version(value)
+    if key == "matrix":
+        return parse_choice(value, _KINDS)
+    return parse_count(value, 1, 64) if key == "w" else _whole(value)
+
+
+def _polynomial(settings: dict[str, Any]) -> int:
+    w = settings.get("w") or (
+        settings["polynomial"].bit_length() - 1 if "polynomial" in settings else 8
+    )
+    polynomial = settings.get("polynomial", USUAL_POLYNOMIALS.get(w))
+    if polynomial is None or polynomial.bit_length() != w + 1 or not 1 <= w <= 64:
+        raise InputError(f"w = {w} needs a polynomial of that degree, such as 285 for w = 8")
+    return polynomial
+
+
+def _kind(rows: list[list[int]]) -> str:
+    """By convention a generator starts with the identity, and a parity check ends with it."""
+    size = len(rows)
+    identity = [[int(i == j) for j in range(size)] for i in range(size)]
+    starts, ends = (
+        [row[:size] for row in rows] == identity,
+        [row[-size:] for row in rows] == identity,
+    )
+    if starts == ends:
+        raise InputError(
+            "it could be either kind of matrix; give `matrix` generator or parity-check"
+        )
+    return _KINDS[ends]
+
+
+def parse_matrix(text: str, name: str, kind: str | None = None) -> Code:
+    settings: dict[str, Any] = {}
+    rows: dict[int, list[int]] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        key, equals, value = line.partition("#")[0].partition("=")
+        with located(f"line {number}"):
+            if equals:
+                settings[key.strip().lower()] = _setting(key.strip().lower(), value.strip(' \t"'))
+            elif words := re.findall(r'[^\s,;\[\]"]+', key):
+                rows[number] = list(map(_whole, words))
+    if not rows:
+        raise InputError("it holds no matrix; write one row to a line")
+    polynomial, matrix = _polynomial(settings), list(rows.values())
+    blocks, order = len(matrix[0]), 1 << polynomial.bit_length() - 1
+    for number, row in rows.items():
+        if len(row) != blocks:
+            raise InputError(
+                f"line {number}: it has {len(row)} entries, and the first row {blocks}"
+            )
+        if max(row) >= order:
+            raise InputError(
+                f"line {number}: {max(row)} is outside GF({order}); set w, as in w = 16"
+            )
+    check_blocks(blocks)
+    if len(matrix) ** 2 * blocks > MAX_ELIMINATION_STEPS:
+        raise InputError(f"a matrix of {len(matrix)} by {blocks} is over the limit")
+    if (rank := len(reduced(in_field(matrix, polynomial))[1])) < len(matrix):
+        hint = "write one column for each block" if len(matrix) > blocks else "remove or mend it"
+        raise InputError(
+            f"line {list(rows)[rank]}: this row depends on those above, so the rank is short; {hint}"
+        )
+    if len(matrix) == blocks:
+        raise InputError("a square matrix is no code; write one column for each block")
+    generator = (kind or settings.get("matrix") or _kind(matrix)) == "generator"
+    check_pattern_count(blocks, blocks - len(matrix) if generator else len(matrix))
+    return MatrixCode(name, matrix, polynomial, generator=generator)
+
+
+OPTIONS: dict[str, Parameter[Any]] = named(
+    code=Parameter(
+        str, f"{', '.join(SPECS)}, or a file with a matrix or a Ceph profile", "SPEC|FILE"
+    ),
+    matrix=choice("The kind of matrix, if the file does not say", *_KINDS, default=None),
+)
+
+
+def read_code(path: FilePath, *, matrix: str | None = None) -> Code:
+    """The code in a matrix file, or in the saved output of `ceph osd erasure-code-profile get`."""
+    text, kind = read_text(path, MAX_CODE_BYTES), OPTIONS["matrix"].read(matrix)
+    with located(str(path)):
+        if is_profile(text):
+            return profile_code(str(path), profile_settings(text))
+        return parse_matrix(text, str(path), kind)
+
+
+def resolve(code: object = None, matrix: str | None = None) -> dict[str, Any]:
+    is_file = isinstance(code, str | os.PathLike) and not is_spec(str(code))
+    if is_file and (os.path.exists(str(code)) or re.search(r"[./\\]", str(code))):
+        return {"code": read_code(str(code), matrix=matrix)}
+    return {"code": code}

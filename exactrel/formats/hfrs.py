@@ -1,0 +1,103 @@
+"""Model files of Greenan's High-Fidelity Reliability Simulator. Rates are per hour."""
+
+import re
+from typing import Any
+
+from exactrel.arithmetic.errors import InputError, located, shown, suggestion
+from exactrel.arithmetic.expressions import NAME
+from exactrel.arithmetic.quantities import parse_count
+from exactrel.formats.listing import Listing
+from exactrel.formats.text import FilePath
+from exactrel.markov.table import MAX_STATES
+from exactrel.models.chain_parts import Transition, Written, parse_written
+
+_KINDS = ("failure", "repair")
+
+
+def is_hfrs(text: str) -> bool:
+    return bool(re.search(r"(?im)^[ \t]*+\[[ \t]*+(num[ \t]++states|assign)[ \t]*+\]", text))
+
+
+def _sections(text: str, path: FilePath) -> dict[str, list[tuple[str, str]]]:
+    """Each section's lines with their places, up to [END]."""
+    sections: dict[str, list[tuple[str, str]]] = {"num states": [], "assign": []}
+    current = None
+    for number, raw in enumerate(text.split("\n"), 1):
+        line, where = raw.partition("#")[0].strip(), f"{path} line {number}"
+        heading = " ".join(line.strip("[]").lower().split()) if line.startswith("[") else None
+        if heading == "end":
+            return sections
+        if heading in sections:
+            current = heading
+        elif line and heading != "symbolic":
+            if heading is not None or current is None:
+                raise InputError(
+                    f"{where}: expected [num states], [assign] or [END], not {shown(line)}"
+                )
+            sections[current].append((line, where))
+    raise InputError(f"{path}: it has no [END]; is the file cut short?")
+
+
+def _transition(line: str, where: str, states: int) -> Transition:
+    words = line.split()
+    words = (
+        words[:-1]
+        if len(words) > 3 and re.fullmatch(NAME, words[-1]) and words[-2][-1] not in "+-*/("
+        else words
+    )
+    with located(where):
+        if len(words) < 3:
+            raise InputError(f"{shown(line)} is not a transition, such as 0 1 a failure")
+        source, target = (parse_count(word) for word in words[:2])
+        if max(source, target) >= states:
+            raise InputError(
+                f"unknown state {max(source, target)}; they run from 0 to {states - 1}"
+            )
+    return Transition(str(source), str(target), parse_written(" ".join(words[2:]), where))
+
+
+def parse_hfrs(text: str, path: FilePath) -> dict[str, Any]:
+    """The keywords of a Chain."""
+    sections = _sections(text, path)
+    if len(sections["num states"]) < 2:
+        raise InputError(f"{path}: [num states] needs their number, and then the transitions")
+    (size, where), *lines = sections["num states"]
+    with located(where):
+        states = parse_count(size, 2, MAX_STATES)
+    transitions = [_transition(line, where, states) for line, where in lines]
+    values: dict[str, Written] = {}
+    for line, where in sections["assign"]:
+        name, equals, expression = (part.strip() for part in line.partition("="))
+        if not equals or not re.fullmatch(NAME, name) or name in values:
+            raise InputError(
+                f"{where}: {shown(line)} must assign a new name, as in lam=(1/500000.)"
+            )
+        values[name] = parse_written(expression, where)
+    for written in (*(transition.rate for transition in transitions), *values.values()):
+        for name in written.node.names():
+            if name not in values:
+                raise InputError(
+                    f"{written.where}: {shown(name)} is undefined; {suggestion(name, values)}"
+                )
+    named = dict.fromkeys(["0", *(state for t in transitions for state in t[:2]), str(states - 1)])
+    return {
+        "transitions": transitions,
+        "states": list(named),
+        "start": "0",
+        "loss": str(states - 1),
+        "parameters": values,
+    }
+
+
+def hfrs_text(listing: Listing) -> str:
+    """HFRS wants a name for every rate, none inside another, and no blank line before the end."""
+    if listing.symbols:
+        raise InputError(
+            f"HFRS files have no symbols; give a value for {', '.join(listing.symbols)}"
+        )
+    transitions = listing.written({}) or [(0, len(listing.states) - 1, "0.0")]
+    names = [f"r{n:0{len(str(len(transitions)))}}" for n in range(len(transitions))]
+    lines = ["[num states]", str(len(listing.states))]
+    lines += [f"{i} {j} {name} {_KINDS[j < i]}" for (i, j, _), name in zip(transitions, names)]
+    lines += ["[assign]", *(f"{name}=({rate})" for (_, _, rate), name in zip(transitions, names))]
+    return "\n".join([*lines, "[END]", "", "[notes]", *listing.notes]) + "\n"

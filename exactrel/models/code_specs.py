@@ -1,0 +1,41 @@
+"""Codes by name, as in azure:12,2,2."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from exactrel.arithmetic.errors import InputError, shown, suggestion
+from exactrel.arithmetic.quantities import parse_count
+from exactrel.counting.codes import Code, ProductCode, ReedSolomon, azure
+from exactrel.counting.layered_codes import CephCode
+from exactrel.counting.matrix_codes import xorbas
+
+_FAMILIES: dict[str, tuple[Callable[..., Code], dict[str, int]]] = {
+    "rs": (ReedSolomon, {"k": 1, "m": 0}),
+    "azure": (azure, {"k": 1, "l": 1, "r": 0}),
+    "xorbas": (xorbas, {}),
+    "ceph": (CephCode, {"k": 1, "m": 1, "l": 1}),
+    "product": (ProductCode, {"rows": 1, "cols": 1}),
+}
+"""Each family, and the least value of each of its numbers."""
+
+SPECS = [f"{name}:{','.join(least)}".rstrip(":") for name, (_, least) in _FAMILIES.items()]
+
+
+def is_spec(text: str) -> bool:
+    return text.partition(":")[0].strip().lower() in _FAMILIES
+
+
+def parse_code(value: object) -> Code:
+    return value if isinstance(value, Code) else _named(str(value).replace(" ", "").lower())
+
+
+@lru_cache(32)
+def _named(text: str) -> Code:
+    name, _, numbers = text.partition(":")
+    if name not in _FAMILIES:
+        raise InputError(f"{shown(text)} is no known code or file; {suggestion(text, SPECS)}")
+    build, least = _FAMILIES[name]
+    entries = numbers.split(",") if numbers else []
+    if len(entries) != len(least):
+        raise InputError(f"write {shown(text)} as {SPECS[list(_FAMILIES).index(name)]}")
+    return build(text, *map(parse_count, entries, least.values()))

@@ -1,0 +1,271 @@
+"""Codes that survive only some patterns of erasures (Estrada Galiñanes 2014)."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property, partial
+from math import comb
+from typing import ClassVar
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.errors import InputError, LimitError
+from exactrel.arithmetic.expressions import NAME
+from exactrel.arithmetic.numbers import Number, Numbers
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.arithmetic.results import TIME, Measure
+from exactrel.counting.codes import Code, blocks_of
+from exactrel.markov.chain import MarkovChain
+from exactrel.markov.table import LOSS, Moves, check_state_count
+from exactrel.models.base import ChainModel
+from exactrel.models.code_specs import parse_code
+from exactrel.models.drives import EXPONENTIAL, REPAIR_POLICIES, RepairedDrives, repairs_under_way
+from exactrel.models.parameters import Parameter, choice, count, listed, parse_share, switch, time
+
+MAX_PATTERN_STATES = 3000
+_BY_RATIOS = ("blocks", "tolerate", "ratios")
+
+
+def _parse_ratios(value: object) -> tuple[Quantity | str, ...]:
+    def parse(entry: object) -> Quantity | str:
+        name = str(entry).strip()
+        return (
+            name if re.fullmatch(NAME, name) and name not in ("inf", "nan") else parse_share(entry)
+        )
+
+    return tuple(map(parse, listed(value)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lrc(ChainModel, RepairedDrives):
+    """A locally repairable code, by name, from a file, or by its decodability ratios.
+
+    >>> Lrc(code="azure:6,2,2").decodable(4)
+    Fraction(6, 7)
+    """
+
+    name: ClassVar[str] = "lrc"
+    code: Parameter[Code | None] = Parameter(
+        parse_code, "The code", rivals=_BY_RATIOS, show=lambda code: code.text
+    )
+    blocks: Parameter[int | None] = count("Instead of a code: its blocks", rivals=("code",))
+    tolerate: Parameter[int | None] = count(
+        "Erasures that always decode", minimum=0, rivals=("code",)
+    )
+    ratios: Parameter[tuple[Quantity | str, ...] | None] = Parameter(
+        _parse_ratios,
+        "The chance that each further one does, as in 0.88,0.82 or pd1,pd2",
+        "SHARES",
+        rivals=("code",),
+        show=lambda ratios: ",".join(map(str, ratios)),
+    )
+    repair: Parameter[str] = choice("Repair all failures at once, or one", *REPAIR_POLICIES)
+    block_read_time: Parameter[Quantity | None] = time(
+        "Instead of --mttr: a repair takes this long for each block that it reads", rivals=("mttr",)
+    )
+    patterns: Parameter[bool] = switch("Also solve the chain over erasure patterns themselves")
+
+    def _check(self) -> None:
+        if self.code:
+            return
+        if self.tolerate is None:
+            raise InputError("give a `code`, or `blocks`, `tolerate` and `ratios`")
+        if self.block_read_time or self.patterns:
+            raise InputError("`block_read_time` and `patterns` need a `code`")
+        most = self.tolerate + len(self.ratios or ())
+        check_state_count(most + 1, "use a smaller `tolerate`")
+        if self.blocks is not None and most >= self.blocks:
+            raise InputError(
+                f"`tolerate` and `ratios` let {most} erasures decode, "
+                f"which needs more than {self.blocks} `blocks`"
+            )
+
+    @property
+    def _code(self) -> Code:
+        if self.code is None:
+            raise InputError("this needs a `code`")
+        return self.code
+
+    def decodable(self, erasures: int) -> Fraction:
+        """The share of the patterns of so many erasures that decode."""
+        return _share(self._code, erasures)
+
+    def _survives(self, code: Code | None, lost: int, numbers: Numbers) -> Chance:
+        """That one more erasure, on top of so many, still decodes."""
+        if code:
+            return Chance.of(_share(code, lost + 1) / _share(code, lost), numbers)
+        beyond, ratios = lost - (self.tolerate or 0), self.ratios or ()
+        if not 0 <= beyond < len(ratios):
+            return Chance.of(int(beyond < 0), numbers)
+        ratio = ratios[beyond]
+        if isinstance(ratio, str):
+            return Chance.of(numbers.unknown(ratio, f"a number for {ratio} in `ratios`"), numbers)
+        return Chance.of(ratio.value, numbers)
+
+    def _repair_rate(self, reads: Callable[[], Fraction | int], numbers: Numbers) -> Number:
+        if self.block_read_time is None:
+            return self._mu(numbers)
+        return numbers.rate(self.block_read_time.inverse / max(reads(), 1))
+
+    def _counting_chain(self, code: Code | None) -> MarkovChain:
+        def rules(numbers: Numbers) -> Moves:
+            G, lam = (
+                numbers.given(code.blocks if code else self.blocks, "G", "`blocks`"),
+                self._lam(numbers),
+            )
+
+            def moves(lost: int) -> Iterator[tuple[Hashable, Number]]:
+                survives = self._survives(code, lost, numbers)
+                yield lost + 1, (G - lost) * lam * survives.yes
+                yield LOSS, (G - lost) * lam * survives.no
+                if lost:
+                    rate = self._repair_rate(lambda: _mean_reads(self._code, lost), numbers)
+                    yield lost - 1, repairs_under_way(self.repair, lost) * rate
+
+            return moves
+
+        return MarkovChain(0, rules, "{} erased".format)
+
+    def _build_chain(self) -> MarkovChain:
+        return self._counting_chain(self.code)
+
+    @cached_property
+    def _pattern_moves(self) -> dict[int, list[tuple[Hashable, int, int | None]]]:
+        """From each pattern: the next, how many blocks lead there, and the block if it is a repair.
+
+        Within a class of interchangeable blocks, the erased ones are always taken to be the first.
+        """
+        code, moves = self._code, {}
+        classes, pending, decodes = (
+            [list(blocks_of(mask)) for mask in code.classes()],
+            [0],
+            cache(code.decodes),
+        )
+        for erased in pending:
+            if len(pending) > MAX_PATTERN_STATES:
+                raise LimitError(
+                    f"its {sum(code.decodable):,} decodable patterns make over {MAX_PATTERN_STATES:,} "
+                    "states, the limit for `patterns`"
+                )
+            steps: list[tuple[Hashable, int, int | None]] = []
+            for blocks in classes:
+                gone = sum(erased >> block & 1 for block in blocks)
+                if gone < len(blocks):
+                    worse = erased | 1 << blocks[gone]
+                    steps.append((worse if decodes(worse) else LOSS, len(blocks) - gone, None))
+                    # Each pattern is found once, from the one without its last block.
+                    pending += [worse] * (decodes(worse) and 1 << blocks[gone] > erased)
+                if gone:
+                    steps.append((erased ^ 1 << blocks[gone - 1], gone, blocks[gone - 1]))
+            moves[erased] = steps
+        return moves
+
+    def _pattern_rules(self, numbers: Numbers) -> Moves:
+        lam = self._lam(numbers)
+
+        def moves(erased: int) -> Iterator[tuple[Hashable, Number]]:
+            for target, ways, block in self._pattern_moves[erased]:
+                if block is None:
+                    yield target, ways * lam
+                else:
+                    crews = Fraction(
+                        repairs_under_way(self.repair, erased.bit_count()), erased.bit_count()
+                    )
+                    yield (
+                        target,
+                        numbers.of(ways * crews)
+                        * self._repair_rate(partial(self._code.reads, block, erased), numbers),
+                    )
+
+        return moves
+
+    def _code_measures(self, code: Code) -> dict[str, Measure]:
+        return {
+            "blocks": Measure.of_count(code.blocks),
+            "data_blocks": Measure.of_count(code.data),
+            "distance": Measure(
+                lambda n: n.of(code.distance),
+                note="the fewest erasures that can lose data",
+                whole=True,
+            ),
+            "locality": Measure(
+                lambda n: n.of(code.locality), note="reads to rebuild a data block", whole=True
+            ),
+            "mean_repair_cost": Measure(
+                lambda n: n.of(_mean_reads(code, 1)), note="reads to rebuild any one block"
+            ),
+            **_table("decodable", code),
+        }
+
+    def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        measures = self._chain_measures(mission)
+        if self.code is None:
+            return measures
+        if self.patterns:
+            exact = MarkovChain(0, self._pattern_rules).mean_time
+            measures["pattern_mttdl"] = Measure(exact, TIME, "with no lumping by count")
+            measures["lumping_error"] = Measure(
+                lambda n: 100 * (self._mean_time(n) / exact(n) - 1), "%"
+            )
+        ideal = self.code.ideal()
+        if ideal:
+            note = "with the best coefficients and a full decoder"
+            measures["ideal_mttdl"] = Measure(self._counting_chain(ideal).mean_time, TIME, note)
+        return (
+            measures
+            | self._code_measures(self.code)
+            | (_table("ideal_decodable", ideal) if ideal else {})
+        )
+
+    def usual_results(self, measures: dict[str, Measure]) -> list[str]:
+        """A code with no rates at all still has its table."""
+        if (
+            not self.code
+            or self.failures_per_second is not None
+            or self.mttr
+            or self.block_read_time
+        ):
+            return list(measures)
+        return [
+            name
+            for name in measures
+            if name in self._code_measures(self.code) or "decodable" in name
+        ]
+
+    def assumptions(self) -> list[str]:
+        notes = [EXPONENTIAL, REPAIR_POLICIES[self.repair]]
+        notes.append(
+            "patterns are lumped by their count: each decodable one of a size is as likely"
+        )
+        if self.code:
+            notes.append(f"the code: {self.code.description}")
+        if self.block_read_time:
+            notes.append(
+                "a repair reads the block's smallest group if no other erasure is in it, and "
+                "otherwise as many blocks as there are data blocks"
+            )
+        return notes
+
+
+def _share(code: Code, erasures: int) -> Fraction:
+    if not 0 <= erasures < len(code.decodable):
+        return Fraction(0)
+    return Fraction(code.decodable[erasures], comb(code.blocks, erasures))
+
+
+def _mean_reads(code: Code, lost: int) -> Fraction:
+    """To rebuild one block, when the other erasures are anywhere."""
+    n, saved = code.blocks, Fraction(0)
+    for cost, blocks in Counter(code.repair_costs).items():
+        intact = Fraction(comb(n - 1 - cost, lost - 1), comb(n - 1, lost - 1))
+        saved += blocks * intact * (code.data - cost)
+    return code.data - saved / n
+
+
+def _table(name: str, code: Code) -> dict[str, Measure]:
+    def share(erasures: int) -> Measure:
+        note = f"of {comb(code.blocks, erasures):,} patterns"
+        return Measure(lambda n: n.of(_share(code, erasures)), note=note, always_exact=True)
+
+    return {f"{name}_{i}": share(i) for i in range(1, code.blocks - code.data + 2)}
