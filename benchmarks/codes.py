@@ -10,12 +10,14 @@ from exactrel.counting.codes import Code, azure, mask_of
 from exactrel.counting.matrix_codes import MatrixCode, xorbas
 
 
-def listing(code: Code) -> list[int]:
-    sizes = range(code.blocks - code.data + 2)
-    return [
-        sum(code.decodes(mask_of(c)) for c in itertools.combinations(range(code.blocks), i))
-        for i in sizes[:-1]
-    ] + [0]
+def listing_seconds(code: Code) -> float:
+    """For a rank test of each pattern, scaled up from the first thousands of each size."""
+    total = 0.0
+    for size in range(1, code.blocks - code.data + 1):
+        some = list(itertools.islice(itertools.combinations(range(code.blocks), size), 10_000))
+        seconds, _ = best(lambda some=some: [code.decodes(mask_of(pattern)) for pattern in some], 1)
+        total += seconds * comb(code.blocks, size) / len(some)
+    return total
 
 
 def main() -> None:
@@ -28,18 +30,15 @@ def main() -> None:
             "10 s",
         ),
     }
+    cases["`azure:48,4,3`"] = (lambda: azure("", 48, 4, 3), "1 s")
     for name, (build, target) in cases.items():
-        seconds, table = best(lambda build=build: build().decodable)
-        theirs, plain = best(lambda build=build: listing(build()), 1)
-        assert table == plain
-        row(f"table of {name}", seconds, target, beside("listing", theirs, seconds))
-    seconds, _ = best(lambda: azure("", 48, 4, 3).decodable)
-    row(
-        "table of `azure:48,4,3`",
-        seconds,
-        "1 s",
-        f"listing: not run, {sum(comb(55, i) for i in range(8)):,} patterns",
-    )
+        seconds, _ = best(lambda build=build: build().decodable)
+        row(
+            f"table of {name}",
+            seconds,
+            target,
+            beside("listing, estimated", listing_seconds(build()), seconds),
+        )
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from exactrel.formats.code_files import read_code
 from exactrel.formats.export import export
 from exactrel.formats.logs import read_log
 from exactrel.formats.scenario import load
+from exactrel.formats.structures import read_structure
 from exactrel.models.brick import Brick
 from exactrel.models.cell import Cell
 from exactrel.models.chain import Chain
@@ -20,6 +21,7 @@ from exactrel.models.stripe import Stripe
 from exactrel.models.trace import Trace
 from exactrel.montecarlo.bootstrap import bootstrap, resample
 from exactrel.montecarlo.estimates import Estimate, Experiment
+from exactrel.montecarlo.simulation import simulate
 from exactrel.montecarlo.verification import verify
 
 __all__ = [
@@ -47,6 +49,8 @@ __all__ = [
     "load",
     "read_code",
     "read_log",
+    "read_structure",
     "resample",
+    "simulate",
     "verify",
 ]

@@ -7,11 +7,13 @@ from math import comb
 
 import pytest
 import sympy
+from flint import fmpz_mod_poly_ctx
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import close, dense_mean_time
 
 from exactrel import Lrc, Raid, read_code, verify
+from exactrel.counting.fields import field_of
 
 RATES = {"mttf": "461386h", "mttr": "12h"}
 PRIME = 2**61 - 1
@@ -259,3 +261,15 @@ def test_bad_code_files(cli, write, text, cause):
 )
 def test_bad_options(cli, options, cause):
     assert cause in cli.refusal("solve lrc", options)
+
+
+@pytest.mark.parametrize("polynomial", [3, 31, 283, 285, 69643, 0x100400007])
+def test_fields_against_flint(polynomial):
+    def element(x):
+        return fmpz_mod_poly_ctx(2)([x >> place & 1 for place in range(40)])
+
+    field, dice = field_of(polynomial), random.Random(0)
+    for _ in range(50):
+        a, b = dice.randrange(1, field.order), dice.randrange(field.order)
+        assert element(field.times(a, b)) == element(a) * element(b) % element(polynomial)
+        assert element(field.inverse(a)) == element(a).inverse_mod(element(polynomial))

@@ -15,3 +15,8 @@ def compiled(kernel: Kernel) -> Kernel:
         return cast(Kernel, numba.njit(cache=True, **options)(kernel))
     except RuntimeError:
         return cast(Kernel, numba.njit(**options)(kernel))
+
+
+def inlined(kernel: Kernel) -> Kernel:
+    """For a small step of a hot loop, which then pays for no call and no reference counts."""
+    return cast(Kernel, numba.njit(inline="always", error_model="numpy")(kernel))

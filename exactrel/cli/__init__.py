@@ -9,8 +9,9 @@ import click
 from exactrel.arithmetic.errors import ExactrelError
 from exactrel.cli.commands import exactrel
 from exactrel.cli.terminal import complain
+from exactrel.cli.verbs import INTERRUPTED
 
-BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+BAD_INPUT, PIPE_CLOSED = 2, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

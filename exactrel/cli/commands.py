@@ -58,8 +58,12 @@ def model_command(name: str, verb: Verb, saved: Scenario) -> click.Command:
             is_scenario = model.name == "chain" and argument
             scenario = read_scenario(flags.pop("file"), "chain") if is_scenario else saved
             scenario = scenario.with_files(flags)
+            replaced = {r for key, p in verb.options.items() if key in flags for r in p.rivals}
+            settings = {
+                key: value for key, value in scenario.settings.items() if key not in replaced
+            }
             options = {
-                key: parameter.read(flags.pop(key, scenario.settings.get(key)))
+                key: parameter.read(flags.pop(key, settings.get(key)))
                 for key, parameter in verb.options.items()
             }
             outcome = verb.run(Request(scenario, flags, options))

@@ -129,4 +129,8 @@ def _estimates(results: Json) -> list[str]:
 
 def experiment_text(report: Json) -> str:
     closing = f"Monte Carlo estimates with seed {report['seed']}; not proven."
-    return page(report, _estimates(report["results"]), closing)
+    body = _estimates(report["results"])
+    if solved := report.get("solved"):
+        rows = [(name, with_unit(result["value"], result)) for name, result in solved.items()]
+        body += ["", "Solved, to compare", *table(rows)]
+    return page(report, body, closing)

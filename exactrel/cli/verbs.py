@@ -18,7 +18,8 @@ from exactrel.models import Model
 from exactrel.models.parameters import Parameter, choice, named, switch
 from exactrel.montecarlo.verification import verify
 
-FAILED_CHECK = 1
+FAILED_CHECK, INTERRUPTED = 1, 130
+_SIMULATION = "duration rel_error max_time lifetime repair_time seed jobs scheduler unit"
 
 
 class Outcome(NamedTuple):
@@ -78,6 +79,18 @@ def _verify(request: Request) -> Outcome:
     return request.answer(report, display.experiment_text, 0 if experiment.agrees else FAILED_CHECK)
 
 
+def _simulate(request: Request) -> Outcome:
+    from exactrel.montecarlo.simulation import simulate
+
+    experiment = simulate(request.model, **request.given(*_SIMULATION.split()))
+    report = reports.experiment_report(
+        request.model, experiment, **request.given("duration", "lifetime", "repair_time")
+    )
+    return request.answer(
+        report, display.experiment_text, INTERRUPTED if experiment.interrupted else 0
+    )
+
+
 def _export(request: Request) -> Outcome:
     output = request.options["output"]
     format = request.options["format"] or SUFFIXES.get(Path(output or "").suffix.lower(), "prism")
@@ -116,6 +129,9 @@ VERBS = {
         "A Monte Carlo check of the solved value.",
         _verify,
         options_of("seed rel_error max_time unit"),
+    ),
+    "simulate": Verb(
+        "An event simulation of the system itself.", _simulate, options_of(_SIMULATION)
     ),
     "export": Verb(
         "The model's chain, for other tools.",

@@ -1,65 +1,60 @@
 """Codes given by a matrix over GF(2^w). A pattern decodes if its parity checks are independent."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from math import comb
-from typing import Any
 
-from flint import fmpz_mod_poly_ctx, fq_default_ctx
-
-from exactrel.arithmetic.errors import InputError, LimitError
+from exactrel.arithmetic.errors import LimitError
 from exactrel.arithmetic.progress import report
 from exactrel.counting.codes import Code, blocks_of, mask_of
+from exactrel.counting.fields import Field, field_of
 
 MAX_PATTERNS = 200_000_000
-USUAL_POLYNOMIALS = dict(
-    enumerate([3, 7, 11, 19, 37, 67, 137, 285, 529, 1033, 2053, 4179, 8219, 17475, 32771, 69643], 1)
-) | {32: 0x100400007}
-
-Matrix = list[list[Any]]
+Matrix = list[Sequence[int]]
 
 
-def _bits(number: int) -> list[int]:
-    return [number >> place & 1 for place in range(number.bit_length())]
-
-
-def in_field(rows: Sequence[Sequence[int]], polynomial: int) -> Matrix:
-    """An entry's bits are the coefficients of a polynomial, taken modulo this one."""
-    modulus = fmpz_mod_poly_ctx(2)(_bits(polynomial))
-    if modulus.degree() < 1 or not modulus.is_irreducible():
-        raise InputError(f"the polynomial {polynomial} is not irreducible, so it makes no field")
-    field = fq_default_ctx(2, 1) if modulus.degree() == 1 else fq_default_ctx(modulus=modulus)
-    elements = {x: field(x if x < 2 else _bits(x)) for row in rows for x in set(row)}
-    return [[elements[x] for x in row] for row in rows]
-
-
-def _cleared(rows: Matrix, pivot: list[Any], column: int) -> Matrix:
+def _cleared(rows: Matrix, pivot: Sequence[int], column: int, field: Field) -> Matrix:
     """The rows, with multiples of the pivot taken off so that the column is zero."""
-    inverse = pivot[column].inverse()
-    factors = [row[column] * inverse for row in rows]
+    times, inverse = field.times, field.inverse(pivot[column])
+    factors = [times(row[column], inverse) for row in rows]
     return [
-        row if f.is_zero() else [a - f * b for a, b in zip(row, pivot)]
-        for row, f in zip(rows, factors)
+        [a ^ times(f, b) for a, b in zip(row, pivot)] if f else row for row, f in zip(rows, factors)
     ]
 
 
-def _without_column(rows: Matrix, column: int) -> Matrix | None:
+def _without_column(rows: Matrix, column: int, field: Field) -> Matrix | None:
     """The combinations of the rows that avoid a column, or None if they all do already."""
     for index, pivot in enumerate(rows):
-        if not pivot[column].is_zero():
-            return rows[:index] + _cleared(rows[index + 1 :], pivot, column)
+        if pivot[column]:
+            return rows[:index] + _cleared(rows[index + 1 :], pivot, column, field)
     return None
 
 
-def reduced(rows: Matrix) -> tuple[Matrix, list[int]]:
-    """Gauss-Jordan form and its pivot columns. It stops at the first row that depends on those before."""
+def _last_checks(rows: Matrix, field: Field) -> dict[int, int]:
+    """For each column of two rows, the support of the combination that avoids it.
+
+    That combination vanishes wherever the rows have the same ratio, so one pass finds them all.
+    """
+    times, inverse = field.times, field.inverse
+    ratios = {j: times(a, inverse(b)) if b else -1 for j, (a, b) in enumerate(zip(*rows)) if a or b}
+    alike: dict[int, int] = defaultdict(int)
+    for column, ratio in ratios.items():
+        alike[ratio] |= 1 << column
+    used = sum(alike.values())
+    return {column: used ^ alike[ratio] for column, ratio in ratios.items()}
+
+
+def reduced(rows: Matrix, field: Field) -> tuple[Matrix, list[int]]:
+    """Gauss-Jordan form and its pivot columns, up to the first row that depends on those before."""
     pivots: list[int] = []
     for index in range(len(rows)):
-        column = next((j for j, x in enumerate(rows[index]) if not x.is_zero()), None)
+        column = next((j for j, x in enumerate(rows[index]) if x), None)
         if column is None:
             break
-        pivot = [x / rows[index][column] for x in rows[index]]
-        rows = _cleared(rows, pivot, column)
+        inverse = field.inverse(rows[index][column])
+        pivot = [field.times(x, inverse) for x in rows[index]]
+        rows = _cleared(rows, pivot, column, field)
         rows[index] = pivot
         pivots.append(column)
     return rows, pivots
@@ -91,30 +86,22 @@ class MatrixCode(Code):
     def _identity(self) -> tuple[object, ...]:
         return *super()._identity(), self.rows
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "checks"}
-
     @cached_property
     def checks(self) -> Matrix:
-        rows = in_field(self.rows, self.polynomial)
         if not self.generator:
-            return rows
-        rows, pivots = reduced(rows)
-        one = rows[0][pivots[0]]
-        by_pivot, zero = dict(zip(pivots, rows)), one - one
+            return list(self.rows)
+        rows, pivots = reduced(list(self.rows), field_of(self.polynomial))
+        by_pivot = dict(zip(pivots, rows))
         return [
-            [
-                by_pivot[j][parity] if j in by_pivot else one if j == parity else zero
-                for j in range(self.blocks)
-            ]
+            [by_pivot[j][parity] if j in by_pivot else int(j == parity) for j in range(self.blocks)]
             for parity in range(self.blocks)
             if parity not in by_pivot
         ]
 
     def decodes(self, erased: int) -> bool:
-        rows = self.checks
+        rows, field = self.checks, field_of(self.polynomial)
         for block in blocks_of(erased):
-            if (rest := _without_column(rows, block)) is None:
+            if (rest := _without_column(rows, block, field)) is None:
                 return False
             rows = rest
         return True
@@ -128,21 +115,29 @@ class MatrixCode(Code):
         """
         parities = self.blocks - self.data
         check_pattern_count(self.blocks, parities)
-        counts, groups = [0] * (parities + 1), set()
+        counts, groups, field = [0] * (parities + 1), set(), field_of(self.polynomial)
+
+        def finish(support: int, first: int) -> None:
+            counts[parities - 1] += 1
+            counts[parities] += (support >> first).bit_count()
+            if support.bit_count() <= self.data:
+                groups.add(support)
 
         def grow(rows: Matrix, first: int) -> None:
-            counts[parities - len(rows)] += 1
             if len(rows) == 1:
-                support = mask_of(j for j, x in enumerate(rows[0]) if not x.is_zero())
-                counts[parities] += (support >> first).bit_count()
-                if support.bit_count() <= self.data:
-                    groups.add(support)
-                return
+                return finish(mask_of(j for j, x in enumerate(rows[0]) if x), first)
+            counts[parities - len(rows)] += 1
+            if len(rows) == 2:
+                for block, support in _last_checks(rows, field).items():
+                    if block >= first:
+                        finish(support, block + 1)
+                return None
             if len(rows) > 3:
                 report("testing patterns", counts[parities] / comb(self.blocks, parities))
             for block in range(first, self.blocks):
-                if (rest := _without_column(rows, block)) is not None:
+                if (rest := _without_column(rows, block, field)) is not None:
                     grow(rest, block + 1)
+            return None
 
         grow(self.checks, 0)
         return counts, groups
@@ -158,7 +153,7 @@ def xorbas(text: str) -> MatrixCode:
     """RS(10,4) with roots 1, α, α², α³, and a plain parity over each five data blocks."""
     powers = [1]
     while len(powers) < 40:
-        powers.append(powers[-1] << 1 ^ (285 if powers[-1] & 128 else 0))
+        powers.append(field_of(285).times(powers[-1], 2))
     rows = [[powers[root * block] for block in range(14)] + [0, 0] for root in range(4)]
     rows += [[int(b == 14 + g or 4 + 5 * g <= b < 9 + 5 * g) for b in range(16)] for g in range(2)]
     return MatrixCode(text, rows, 285, generator=False)

@@ -7,11 +7,10 @@ from typing import Any
 from exactrel.arithmetic.errors import InputError, located, shown, suggestion
 from exactrel.arithmetic.quantities import parse_count
 from exactrel.counting.codes import Code, check_blocks
+from exactrel.counting.fields import USUAL_POLYNOMIALS, field_of
 from exactrel.counting.matrix_codes import (
-    USUAL_POLYNOMIALS,
     MatrixCode,
     check_pattern_count,
-    in_field,
     reduced,
 )
 from exactrel.formats.ceph_profiles import is_profile, profile_code, profile_settings
@@ -93,7 +92,7 @@ def parse_matrix(text: str, name: str, kind: str | None = None) -> Code:
     check_blocks(blocks)
     if len(matrix) ** 2 * blocks > MAX_ELIMINATION_STEPS:
         raise InputError(f"a matrix of {len(matrix)} by {blocks} is over the limit")
-    if (rank := len(reduced(in_field(matrix, polynomial))[1])) < len(matrix):
+    if (rank := len(reduced(list(matrix), field_of(polynomial))[1])) < len(matrix):
         hint = "write one column for each block" if len(matrix) > blocks else "remove or mend it"
         raise InputError(
             f"line {list(rows)[rank]}: this row depends on those above, so the rank is short; {hint}"

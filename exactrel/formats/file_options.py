@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from exactrel.models.parameters import Parameter
 
-_READERS = {"stripe": "logs", "trace": "logs", "lrc": "code_files"}
+_READERS = {"stripe": "logs", "trace": "logs", "lrc": "code_files", "odf": "structures"}
 """For each model that reads files, the module with its `OPTIONS` and `resolve`."""
 
 ARGUMENTS = {"chain": "file", "trace": "trace"}

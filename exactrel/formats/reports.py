@@ -131,15 +131,16 @@ def estimate_json(estimate: Estimate) -> Json:
     )
 
 
-def experiment_report(model: Model, experiment: Experiment) -> Json:
+def experiment_report(model: Model, experiment: Experiment, **further_inputs: object) -> Json:
+    report = heading(model, **further_inputs) | {
+        "results": {name: estimate_json(e) for name, e in experiment.results.items()},
+        "seed": str(experiment.seed),
+        "complete": experiment.complete,
+        "notes": list(experiment.notes),
+    }
     checked = any(estimate.agrees is not None for estimate in experiment.results.values())
-    return (
-        heading(model)
-        | {
-            "results": {name: estimate_json(e) for name, e in experiment.results.items()},
-            "seed": str(experiment.seed),
-            "complete": experiment.complete,
-            "notes": list(experiment.notes),
-        }
-        | ({"agrees": experiment.agrees} if checked else {})
+    return report | _present(
+        assumptions=list(experiment.assumptions) or None,
+        solved={name: result_json(result) for name, result in experiment.solved.items()} or None,
+        agrees=experiment.agrees if checked else None,
     )

@@ -20,6 +20,19 @@ SETTINGS: dict[str, Parameter[Any]] = named(
     only=Parameter(_result_names, "Compute only this result", "RESULT", repeated=True),
     unit=Parameter(time_unit, "The unit of time of the output (default: y)", "s|min|h|d|w|y"),
     seed=count("The seed of the random numbers", minimum=0, maximum=2**128, default=0),
-    rel_error=share("Sample until the 95% interval is this narrow (default: 1%)", zero=False),
+    rel_error=share(
+        "Stop at this relative error (default: 1% to verify, 5% to simulate)",
+        zero=False,
+        rivals=("duration",),
+    ),
+    duration=time("Simulate this much time instead", rivals=("rel_error",)),
+    lifetime=Parameter(
+        str, "The lifetime of each part (default: exponential)", "exponential|weibull:SHAPE"
+    ),
+    repair_time=Parameter(
+        str, "The time of each repair (default: fixed)", "fixed|exponential|lognormal:SIGMA"
+    ),
+    jobs=count("Cores to use (default: all)", maximum=1024),
+    scheduler=Parameter(str, "Run on this Dask scheduler instead", "ADDRESS"),
     max_time=time("Stop after this long, with what there is (default: 60s)"),
 )

@@ -124,12 +124,12 @@ class Brick(ChainModel, FailingDrives):
         phases = 2 if self.detection_delay.value else 1
         check_state_count((self._span - self.replicas + 1) * copies * phases, "use fewer `bricks`")
 
-    def _lam(self, numbers: Numbers) -> Number:
+    def failure_rate(self, numbers: Numbers) -> Number:
         if self.failures_per_second is None and not numbers.symbolic:
             return numbers.rate(Fraction(1, DEFAULT_MTTF_YEARS * SECONDS["y"]))
-        return super()._lam(numbers)
+        return super().failure_rate(numbers)
 
-    def _rates(self, numbers: Numbers) -> BrickRates:
+    def rates(self, numbers: Numbers) -> BrickRates:
         p_r, p_l, p_p = map(numbers.of, self.shares)
         return BrickRates(
             numbers,
@@ -155,7 +155,11 @@ class Brick(ChainModel, FailingDrives):
 
     def _online_rules(self, numbers: Numbers) -> Moves:
         """The reactive model without the object, which has no effect on the bricks online."""
-        rates, lam, delta = self._rates(numbers), self._lam(numbers), self._detection(numbers)
+        rates, lam, delta = (
+            self.rates(numbers),
+            self.failure_rate(numbers),
+            self._detection(numbers),
+        )
 
         def moves(state: tuple[int, bool]) -> Iterator[tuple[Hashable, Number]]:
             n, detected = state
@@ -178,7 +182,11 @@ class Brick(ChainModel, FailingDrives):
         return self._online.long_run_mean(lambda state: span - state[0], numbers)
 
     def _rules(self, numbers: Numbers) -> Moves:
-        rates, lam, delta = self._rates(numbers), self._lam(numbers), self._detection(numbers)
+        rates, lam, delta = (
+            self.rates(numbers),
+            self.failure_rate(numbers),
+            self._detection(numbers),
+        )
         N, K, at_once = rates.N, rates.K, delta is None
         most = K if numbers.is_zero(lam) else self._most_replicas
         offline = self._mean_offline(numbers) if most > K else None

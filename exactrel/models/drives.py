@@ -21,7 +21,7 @@ class FailingDrives:
     def failures_per_second(self) -> Fraction | None:
         return inverse_of(self.mttf) if self.afr is None else self.afr.value
 
-    def _lam(self, numbers: Numbers) -> Number:
+    def failure_rate(self, numbers: Numbers) -> Number:
         return numbers.rare(numbers.given_rate(self.failures_per_second, "lam", "`mttf` or `afr`"))
 
 

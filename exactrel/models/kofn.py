@@ -54,7 +54,9 @@ class KofN(Model, FailingDrives):
 
     def _block(self, name: str, numbers: Numbers) -> Chance:
         if name == "q" and self.window:
-            return Chance.of_arrival(self._lam(numbers) * numbers.time(self.window.value), numbers)
+            return Chance.of_arrival(
+                self.failure_rate(numbers) * numbers.time(self.window.value), numbers
+            )
         if name == "q" and self.block_loss:
             return Chance.of(numbers.rare(numbers.of(self.block_loss.value)), numbers)
         needed = "`block_loss`, or `afr` with `window`," if name == "q" else f"a value for {name}"

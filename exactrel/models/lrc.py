@@ -112,7 +112,7 @@ class Lrc(ChainModel, RepairedDrives):
         def rules(numbers: Numbers) -> Moves:
             G, lam = (
                 numbers.given(code.blocks if code else self.blocks, "G", "`blocks`"),
-                self._lam(numbers),
+                self.failure_rate(numbers),
             )
 
             def moves(lost: int) -> Iterator[tuple[Hashable, Number]]:
@@ -162,7 +162,7 @@ class Lrc(ChainModel, RepairedDrives):
         return moves
 
     def _pattern_rules(self, numbers: Numbers) -> Moves:
-        lam = self._lam(numbers)
+        lam = self.failure_rate(numbers)
 
         def moves(erased: int) -> Iterator[tuple[Hashable, Number]]:
             for target, ways, block in self._pattern_moves[erased]:

@@ -7,26 +7,40 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from exactrel.arithmetic.chance import Chance
-from exactrel.arithmetic.errors import InputError
+from exactrel.arithmetic.errors import InputError, LimitError, shown, suggestion
 from exactrel.arithmetic.memory import remembered
 from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import TIME, Measure, Result
+from exactrel.counting.hardware import Part
+from exactrel.counting.hardware_loss import file_loss_rate
 from exactrel.counting.loss_events import LossEventSum
 from exactrel.counting.placements import PLACEMENTS, Partitioned, Placement, choose
 from exactrel.formulas import angus_mtbf
 from exactrel.models.base import result_method
-from exactrel.models.drives import RepairedDrives
+from exactrel.models.deployment import Deployment, equal_racks
 from exactrel.models.event_rates import EventModel, mean_gap
 from exactrel.models.own_placement import OwnPlacement, SizeRule, parse_size_rule, show_size_rule
 from exactrel.models.parameters import Parameter, choice, count, inverse_of, share, size
+from exactrel.models.variations import Changes, variations, varied
 
 INDEPENDENT_SETS = "Hall's equation 4, which takes fatal sets as independent"
 MAX_WIDTH = 10_000
+_OF_A_SCHEME = (
+    "placement",
+    "data",
+    "parity",
+    "file_size",
+    "fill",
+    "scatter",
+    "groups",
+    "tier",
+    "drive_size",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Odf(EventModel, RepairedDrives):
+class Odf(EventModel, Deployment):
     """Files placed across many drives, when only drives fail.
 
     >>> Odf(drives=1080, data=6, parity=3, mttf="1095d", mttr="1d").mtble(unit="d", digits=6)
@@ -52,7 +66,6 @@ class Odf(EventModel, RepairedDrives):
     file_size: Parameter[Quantity] = size("A file's size", default="64MiB")
     fill: Parameter[Quantity] = share("How full the system is", zero=False, default="100%")
     scatter: Parameter[int | None] = count("Partitionings (copyset) or window (limited-spread)")
-    racks: Parameter[int | None] = count("The number of racks")
     groups: Parameter[int | None] = count("The number of placement groups")
     allowed_sets: Parameter[SizeRule | None] = Parameter(
         parse_size_rule,
@@ -62,6 +75,8 @@ class Odf(EventModel, RepairedDrives):
         show=show_size_rule,
     )
     down: Parameter[int | None] = count("Also give GLEP and SLEP at this L", minimum=0)
+    tier: Parameter[str | None] = Parameter(str, "Use only these drives of the structure", "NAME")
+    also: Parameter[tuple[Changes, ...]] = variations("One more scheme on the same hardware")
 
     po = result_method("po", "The chance that an allowed set holds parity + 1 chunks of a file.")
     gpo = result_method("gpo", "The same chance for any set of parity + 1 drives.")
@@ -80,14 +95,24 @@ class Odf(EventModel, RepairedDrives):
             return OwnPlacement(self.data, self.parity, rule=self.allowed_sets)
         kind = PLACEMENTS[self.placement or "spread"]
         setting = getattr(self, kind.option, 0)
+        if kind.option == "racks" and self.structure:
+            setting = equal_racks(self.own_tree)
+        elif setting is None and kind.option == "racks" and self.drives:
+            setting = self._totals(self.drives).get("rack")
         if setting is None:
             raise InputError(f"`placement` {self.placement} needs `{kind.option}`")
         return kind(self.data, self.parity, setting)
 
     @cached_property
     def drive_count(self) -> int | None:
+        if self.structure:
+            return self.own_tree.drives
         if self.capacity is None:
-            return self.drives
+            return (
+                self.drives
+                or (self.racks or 0) * (self.hosts_per_rack or 0) * (self.drives_per_host or 0)
+                or None
+            )
         return self.layout.fitting(math.ceil(self.capacity.value / self._usable_per_drive))
 
     @property
@@ -98,11 +123,66 @@ class Odf(EventModel, RepairedDrives):
     def files_per_drive(self) -> Fraction:
         return self._usable_per_drive * self.fill.value / self.file_size.value
 
+    @cached_property
+    def tree(self) -> Part:
+        return self._build_tree(None if self.structure else self.drive_count)
+
+    @cached_property
+    def own_tree(self) -> Part:
+        """With only the drives that this scheme uses."""
+        if self.tier is None:
+            return self.tree
+        if not self.structure or self.tier not in self.tree.tiers:
+            tiers = filter(None, self.tree.tiers if self.structure else ())
+            raise InputError(
+                f"`tier` {shown(self.tier)} is not in the `structure`; {suggestion(self.tier, tiers)}"
+            )
+        return self.tree.only_tier(self.tier)
+
+    @cached_property
+    def schemes(self) -> list["Odf"]:
+        """Every scheme on this hardware, each as a model of its own."""
+        if not self.also:
+            return [self]
+        first = replace(
+            self, also=(), capacity=None, drives=None if self.structure else self.drive_count
+        )
+        if self.capacity:
+            return replace(first, also=self.also).schemes
+        return [first, *varied(self, "also", own=_OF_A_SCHEME, dropped=())]
+
+    @property
+    def _has_formula(self) -> bool:
+        return not (self.more_than_drives_fail or self.also)
+
+    @property
+    def headline(self) -> str:  # type: ignore[override]
+        return "mtble" if self._has_formula else "mlr"
+
     def stored_bytes(self) -> Fraction | None:
-        drives = self.drive_count
-        return None if drives is None else drives * self._usable_per_drive * self.fill.value
+        if (drives := self.drive_count) is None:
+            return None
+        others = (scheme.stored_bytes() or 0 for scheme in self.schemes[1:])
+        return drives * self._usable_per_drive * self.fill.value + sum(others)
+
+    def _check_schemes(self) -> None:
+        if self.more_than_drives_fail and (why := self.layout.impossible()):
+            raise InputError(f"with hardware it matters where files lie, and {why}")
+        if self.structure and (self.capacity or self.drives not in (None, self.drive_count)):
+            raise InputError(
+                f"the `structure` has {self.drive_count} drives; leave out `drives` and `capacity`"
+            )
+        for tier in {scheme.tier for scheme in self.schemes}:
+            if sum(scheme.fill.value for scheme in self.schemes if scheme.tier in (tier, None)) > 1:
+                raise InputError(
+                    "schemes on the same drives fill over 100% of them; give each its `fill`"
+                )
 
     def _check(self) -> None:
+        self._check_hardware()
+        if self.tier is not None and not self.structure:
+            raise InputError("`tier` needs a `structure`")
+        self._check_schemes()
         layout, drives = self.layout, self.drive_count
         if inverse_of(self.mttr) == 0:
             raise InputError("`mttr` must be finite: loss events are counted in the long run")
@@ -133,7 +213,7 @@ class Odf(EventModel, RepairedDrives):
         by_one_file = Chance.of_ratio(self.layout.sets_per_file, self._allowed(numbers), numbers)
         return by_one_file.in_any_of(self._d(numbers) * numbers.of(self.files_per_drive), numbers)
 
-    def _general_occupation(self, numbers: Numbers) -> Chance:
+    def general_occupation(self, numbers: Numbers) -> Chance:
         """GPO, equation 2."""
         every = choose(self._d(numbers), self.parity + 1, numbers)
         return Chance.of_ratio(self._allowed(numbers), every, numbers).both(
@@ -142,7 +222,7 @@ class Odf(EventModel, RepairedDrives):
 
     def _loss_event_rate(self, drives: Number, occupied: Chance, numbers: Numbers) -> Number:
         """Equation 4, with f = 1/(MTTF + MTTR) as the paper's figures need."""
-        lam, mu = self._lam(numbers), self._mu(numbers)
+        lam, mu = self.failure_rate(numbers), self._mu(numbers)
         if numbers.is_zero(lam):
             return lam
         if numbers.leading:
@@ -157,25 +237,45 @@ class Odf(EventModel, RepairedDrives):
         # Logarithms of factorials cancel, and a long sum adds up its roundings.
         with numbers.sharper((self.drive_count or 0).bit_length() + 16):
             return self._loss_event_rate(
-                self._d(numbers), self._general_occupation(numbers), numbers
+                self._d(numbers), self.general_occupation(numbers), numbers
             )
 
     @remembered
     def data_loss_rate(self, numbers: Numbers) -> Number:
-        """Equation 5: each file is lost as often as a system of its own drives alone."""
+        """If only drives fail, equation 5: a file is lost as often as a system of its own drives."""
+        if self.also:
+            sizes = [
+                numbers.of(scheme.stored_bytes() or scheme.files_per_drive * scheme.file_size.value)
+                for scheme in self.schemes
+            ]
+            return sum(n * s.data_loss_rate(numbers) for n, s in zip(sizes, self.schemes)) / sum(
+                sizes
+            )
+        if self.more_than_drives_fail:
+            return numbers.rate(self._rate_under_hardware)
         return self._loss_event_rate(self.layout.width, Chance.of(1, numbers), numbers)
+
+    @cached_property
+    def _rate_under_hardware(self) -> Fraction:
+        return file_loss_rate(self.layout, self.own_tree)
 
     @property
     def _partitioned(self) -> bool:
         return type(self.layout) is Partitioned
 
     def event_rate(self, numbers: Numbers) -> Number:
+        if not self._has_formula:
+            raise LimitError(
+                "loss events have no formula with hardware or several schemes; use simulate"
+            )
         if self._partitioned:  # Corollary 2.
             return self.data_loss_rate(numbers) * self._d(numbers) / self.layout.width
         return self._by_equation_4(numbers)
 
     def _angus(self, numbers: Numbers) -> Number:
-        mttf, mttr = (mean_gap(rate, numbers) for rate in (self._lam(numbers), self._mu(numbers)))
+        mttf, mttr = (
+            mean_gap(rate, numbers) for rate in (self.failure_rate(numbers), self._mu(numbers))
+        )
         return angus_mtbf(n=self.layout.width, k=self.data, mttf=mttf, mttr=mttr)
 
     def _at_down(self, down: int) -> dict[str, Measure]:
@@ -184,7 +284,7 @@ class Odf(EventModel, RepairedDrives):
                 lambda n: chance(n).in_any_of(sets, n), derivable=True, **details
             )
 
-        s, gpo = self.parity, self._general_occupation
+        s, gpo = self.parity, self.general_occupation
         caveat = "fatal sets taken as independent"
         return {
             "glep": among(
@@ -203,11 +303,15 @@ class Odf(EventModel, RepairedDrives):
         measures = self._event_measures(
             mission, "" if self._partitioned or alone else INDEPENDENT_SETS
         )
-        if self._partitioned and not alone:
+        if not self._has_formula:
+            measures = {
+                name: replace(measure, derivable=False) for name, measure in measures.items()
+            }
+        elif self._partitioned and not alone:
             measures["mtble_equation_4"] = Measure(
                 lambda n: mean_gap(self._by_equation_4(n), n), TIME, approximation=INDEPENDENT_SETS
             )
-        if alone:
+        elif alone:
             measures["angus_mtbf"] = Measure(
                 self._angus, TIME, "if the system halts while data is lost"
             )
@@ -218,23 +322,41 @@ class Odf(EventModel, RepairedDrives):
         return measures | {
             "allowed_sets": Measure(lambda n: n.of(self._allowed(n)), derivable=True),
             "po": Measure.of_chance(self.occupation, derivable=True),
-            "gpo": Measure.of_chance(self._general_occupation, derivable=True),
+            "gpo": Measure.of_chance(self.general_occupation, derivable=True),
             **({} if self.down is None else self._at_down(self.down)),
         }
 
+    def usual_results(self, measures: dict[str, Measure]) -> list[str]:
+        return (
+            list(measures)
+            if self._has_formula
+            else [n for n in ("mlr", "bytes_lost_per_year", "mtble") if n in measures]
+        )
+
     def assumptions(self) -> list[str]:
         notes = [
-            "only drives fail, independently, and all repairs run at once",
-            "a drive fails once in every MTTF + MTTR, and the system runs on through its losses",
+            "a drive works while its host, rack and data centre do, and each of them fails independently"
+            if self.more_than_drives_fail
+            else "only drives fail, independently",
+            "all repairs run at once, and the system runs on through its losses",
+            "each part fails once in every MTTF + MTTR",
             self.layout.description,
             f"a file is lost when more than {self.parity} of its drives are down at once",
         ]
         if self._partitioned:
             notes.append("every group holds data")
+        if (
+            self.more_than_drives_fail
+            and self.layout.option != "racks"
+            and self.placement not in (None, "spread", "groups")
+        ):
+            notes.append(
+                "neighbours in a group or ring are laid as far apart in the hardware as can be"
+            )
         if self.allowed_sets is None and (why := self.layout.impossible()):
             notes.append(f"Hall's formula is applied as it stands, although {why}")
         return notes + [
             f"`{option}` has no effect on this placement"
-            for option in ("scatter", "racks", "groups")
+            for option in ("scatter", "groups", *["racks"] * self._has_formula)
             if getattr(self, option) and option != self.layout.option
         ]

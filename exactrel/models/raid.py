@@ -47,7 +47,7 @@ class Raid(ChainModel, RepairedDrives):
     def _drives(self, numbers: Numbers) -> Number:
         return numbers.given(self.data and self.data + self.parity, "G", "`data`")
 
-    def _read_error(self, numbers: Numbers) -> Chance:
+    def read_error(self, numbers: Numbers) -> Chance:
         """That rebuilding with no parity left meets an unreadable bit."""
         if self.ure is None or self.drive_size is None:
             return Chance.of(0, numbers)
@@ -56,15 +56,15 @@ class Raid(ChainModel, RepairedDrives):
 
     def _build_chain(self) -> MarkovChain:
         def rules(numbers: Numbers) -> Moves:
-            G, m, lam = self._drives(numbers), self.parity, self._lam(numbers)
+            G, m, lam = self._drives(numbers), self.parity, self.failure_rate(numbers)
             mu = self._mu(numbers) if m else 0
-            read_error = self._read_error(numbers)
+            unreadable = self.read_error(numbers)
 
             def moves(down: int) -> Iterator[tuple[Hashable, Number]]:
                 failure = (G - down) * lam
                 if down + 1 == m:
-                    yield down + 1, failure * read_error.no
-                    yield LOSS, failure * read_error.yes
+                    yield down + 1, failure * unreadable.no
+                    yield LOSS, failure * unreadable.yes
                 else:
                     yield (down + 1 if down < m else LOSS), failure
                 yield down - 1, repairs_under_way(self.repair, down) * mu
@@ -82,7 +82,7 @@ class Raid(ChainModel, RepairedDrives):
         return self.groups * self.data * self.drive_size.value
 
     def _textbook(self, numbers: Numbers) -> Number:
-        G, lam = self._drives(numbers), self._lam(numbers)
+        G, lam = self._drives(numbers), self.failure_rate(numbers)
         mu = self._mu(numbers) if self.parity else 1
         crews = math.factorial(self.parity) if self.repair == "parallel" else 1
         return crews * dire_5_13(G=G, m=self.parity, lam=lam, mu=numbers.of(mu)) / self.groups

@@ -2,15 +2,15 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from exactrel.arithmetic.errors import InputError, located, shown
+from exactrel.arithmetic.errors import InputError, located
 from exactrel.arithmetic.numbers import Number, Numbers
-from exactrel.arithmetic.quantities import Dimension, Quantity, exact_text
+from exactrel.arithmetic.quantities import Dimension, Quantity
 from exactrel.arithmetic.results import TIME, Measure
 from exactrel.counting.cells import rack_aware_hits, random_hits
 from exactrel.markov.chain import MarkovChain
@@ -37,38 +37,17 @@ from exactrel.models.parameters import (
     count,
     inverse_of,
     listed,
-    several,
     switch,
     time,
 )
+from exactrel.models.variations import Changes, variations, varied
 
 _POLICIES = {
     "serial": "chunks are recovered one at a time",
     "parallel": "chunks are recovered in parallel",
     "prioritised": "chunks are recovered one at a time, at a speed set by how many are missing",
 }
-_OF_ALL_CELLS = ("cells", "other_cell", "cell_mttr", "per_burst", "trace")
-Changes = tuple[tuple[str, str], ...]
-
-
-def _parse_changes(value: object) -> tuple[Changes, ...]:
-    def parse(entry: Any) -> Changes:
-        if isinstance(entry, Mapping):
-            entry = [(key, item) for key, items in entry.items() for item in several(items)]
-        if isinstance(entry, str):
-            entry = [word.partition("=")[::2] for word in entry.split()]
-        if not isinstance(entry, list | tuple) or not all(
-            isinstance(e, tuple) and e[1] != "" for e in entry
-        ):
-            raise InputError(
-                f"cannot read {shown(entry)}; write how it differs, as in 'data=1 parity=1'"
-            )
-        return tuple(
-            (str(key).lower().replace("-", "_"), exact_text(item).replace(" ", ""))
-            for key, item in entry
-        )
-
-    return tuple(map(parse, several(value)))
+_OF_ALL_CELLS = ("cells", "other_cell", "cell_mttr", "per_burst")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,14 +85,7 @@ class Stripe(ChainModel, LoggedCell):
     cells: Parameter[int] = count(
         "Cells like this one that hold the stripe", maximum=100, default=1
     )
-    other_cell: Parameter[tuple[Changes, ...]] = Parameter(
-        _parse_changes,
-        "One more cell, by how it differs, as in 'data=1 parity=1'; repeat for more",
-        "CHANGES",
-        default=(),
-        repeated=True,
-        show=lambda cells: [" ".join(map("=".join, changes)) for changes in cells],
-    )
+    other_cell: Parameter[tuple[Changes, ...]] = variations("One more cell")
     cell_mttf: Parameter[Quantity | None] = time("A whole cell fails this often", infinite=True)
     cell_mttr: Parameter[Quantity | None] = time(
         "To restore a stripe from another cell", infinite=True
@@ -151,17 +123,10 @@ class Stripe(ChainModel, LoggedCell):
     @cached_property
     def _kinds(self) -> list[tuple["Stripe", int]]:
         kinds = Counter({self: self.cells})
-        own = {
-            name: getattr(self, name) for name in self.declared() if name not in _OF_ALL_CELLS[:-1]
-        }
-        for pairs in self.other_cell:
-            changes: dict[str, Any] = dict(pairs)
-            if "burst" in changes:
-                changes["burst"] = [item for key, item in pairs if key == "burst"]
-            with located("`other_cell`"):
-                for key in changes.keys() & _OF_ALL_CELLS:
-                    raise InputError(f"{key} is the same for all cells")
-                kinds[Stripe.overriding(own, changes)] += 1
+        own = [
+            name for name, p in self.declared().items() if p.metavar and name not in _OF_ALL_CELLS
+        ]
+        kinds.update(varied(self, "other_cell", own=own, dropped=_OF_ALL_CELLS))
         return list(kinds.items())
 
     def _strike(self, burst: tuple[int, ...] | Counter[str], racks_known: bool = True) -> Strike:

@@ -3,7 +3,7 @@
 import html
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import (
     MAX_EMAX,
     MIN_EMIN,
@@ -87,6 +87,11 @@ class Experiment:
     notes: tuple[str, ...] = ()
     complete: bool = True
     """False if the run stopped before it reached its target."""
+    interrupted: bool = False
+    solved: dict[str, Result] = field(default_factory=dict)
+    """Further proven values to compare the estimates with."""
+    assumptions: tuple[str, ...] = ()
+    """Those of the run, where they are not the model's."""
 
     @property
     def agrees(self) -> bool:
@@ -127,7 +132,7 @@ class Goal:
     def outcome(self, results: dict[str, Estimate], reached: float) -> Experiment:
         if reached <= self.rel_error:
             return Experiment(results, self.seed)
-        note = f"`max_time` ran out at a relative error of {reached:.2g}, not {self.rel_error:.2g}"
+        note = f"`max_time` ran out at a relative error of {reached:.3g}, not {self.rel_error:.3g}"
         return Experiment(results, self.seed, (note,), complete=False)
 
 

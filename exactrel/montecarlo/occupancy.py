@@ -91,6 +91,8 @@ def _checked_size(model: Odf) -> tuple[int, int]:
     layout, drives = model.layout, model.drive_count
     if drives is None:
         raise InputError("`drives` or `capacity` is needed to place files")
+    if model.also:
+        raise InputError("check one scheme at a time; leave out `also`")
     if why := layout.impossible():
         raise InputError(f"no files can be placed to check this: {why}")
     if isinstance(layout, Copyset) and layout.setting * (layout.width - 1) >= drives:

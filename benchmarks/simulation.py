@@ -1,0 +1,65 @@
+"""The event simulator, beside a plain Python heap loop."""
+
+import heapq
+import math
+import random
+
+from harness import best, isolated, row
+
+from exactrel import Odf, simulate
+
+PAPER = 1e12
+"""Component-days an hour."""
+
+
+def plain_loop(drives: int, days: float) -> int:
+    dice, occupied = random.Random(1), float(Odf(drives=drives, data=6, parity=3).po())
+    queue = [(dice.expovariate(1 / 1095), False) for _ in range(drives)]
+    heapq.heapify(queue)
+    down = losses = 0
+    while queue[0][0] < days:
+        now, repaired = queue[0]
+        if not repaired and down >= 3:
+            losses += dice.random() > (1 - occupied) ** math.comb(down, 3)
+        down += -1 if repaired else 1
+        heapq.heapreplace(
+            queue, (now + (dice.expovariate(1 / 1095) if repaired else 1), not repaired)
+        )
+    return losses
+
+
+def compiled(drives: int, days: int, jobs: int) -> float:
+    system = Odf(drives=drives, data=6, parity=3, mttf="1095d", mttr="1d")
+    simulate(
+        Odf(drives=9, data=6, parity=3, mttf="1y", mttr="1d"), duration="1d"
+    )  # Load the kernel.
+    return best(lambda: simulate(system, duration=f"{days}d", jobs=jobs), 2)[0]
+
+
+def main() -> None:
+    for drives, days, target in ((1080, 30_000_000, 20), (1_000_000, 30_000, 10)):
+        seconds, megabytes = isolated(compiled, drives, days, 1, limit=300)
+        pace = drives * days / seconds * 3600
+        plain = (
+            drives * days / 20 / best(lambda d=drives, t=days / 20: plain_loop(d, t), 1)[0] * 3600
+        )
+        remark = (
+            f"{pace / PAPER:.0f} times the paper, {pace / plain:.0f} the loop; {megabytes:.0f} MB"
+        )
+        row(
+            f"{drives:,} drives for {days:,} days, one core",
+            seconds,
+            f"{target} times the paper, 10 times the loop",
+            remark,
+        )
+        both, megabytes = isolated(compiled, drives, days, 2, limit=300)
+        row(
+            "the same on two cores",
+            both,
+            "1.7 times one core",
+            f"{seconds / both:.2f} times; {megabytes:.0f} MB",
+        )
+
+
+if __name__ == "__main__":
+    main()

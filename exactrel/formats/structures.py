@@ -1,0 +1,32 @@
+"""Structure files: the hardware under a placement."""
+
+import os
+from typing import Any
+
+from exactrel.arithmetic.errors import InputError, located, shown
+from exactrel.formats.documents import parse_document, with_plain_keys
+from exactrel.formats.text import FilePath, read_text
+from exactrel.models.deployment import Structure
+from exactrel.models.parameters import Parameter, named
+
+OPTIONS: dict[str, Parameter[Any]] = named(
+    structure=Parameter(str, "A file of data centres, racks, hosts and drives", "FILE")
+)
+
+
+def read_structure(path: FilePath) -> Structure:
+    table = parse_document(read_text(path), path).table
+    with located(str(path)):
+        entries = table.pop("components", None)
+        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+            raise InputError("list the hardware as [[components]] tables")
+        for key in table:
+            raise InputError(
+                f"unknown key {shown(key)}; only format and components stand at the top"
+            )
+        return Structure.of(map(with_plain_keys, entries))
+
+
+def resolve(structure: Any) -> dict[str, Any]:
+    is_path = isinstance(structure, str | os.PathLike)
+    return {"structure": read_structure(structure) if is_path else structure}

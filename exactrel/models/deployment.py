@@ -1,0 +1,263 @@
+"""The hardware under a placement: from a few counts, or from a structure."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+from exactrel.arithmetic.errors import InputError, MissingInputError, located, shown, suggestion
+from exactrel.arithmetic.quantities import Dimension, Quantity
+from exactrel.counting.hardware import KINDS, Law, Part, Spread, even_tree
+from exactrel.models.drives import RepairedDrives
+from exactrel.models.parameters import (
+    Parameter,
+    amount,
+    choice,
+    count,
+    named,
+    parse_choice,
+    read_all,
+    time,
+)
+
+MAX_COMPONENTS = 200_000
+MAX_DEPTH = 20
+
+
+def _spread(help: str, *families: str) -> Parameter[Any]:
+    def parse(value: object) -> Spread:
+        name, colon, shape = str(value).partition(":")
+        family = parse_choice(name.lower().replace("log-normal", "lognormal"), families)
+        if (family == families[-1]) != bool(colon):
+            raise InputError(
+                f"{shown(value)}: only {families[-1]} takes a shape, as in {families[-1]}:1.2"
+            )
+        spread = Spread(family, amount(shape, Dimension.NUMBER).value) if colon else Spread(family)
+        if not Fraction(1, 10) <= spread.shape <= (5 if family == "lognormal" else 100):
+            raise InputError(f"the shape in {shown(value)} is out of range; give one such as 1.2")
+        return spread
+
+    return Parameter(parse, help, "|".join(families) + ":SHAPE", show=str)
+
+
+def lifetime(of: str) -> Parameter[Any]:
+    return _spread(f"The lifetime of {of} in a simulation", "exponential", "weibull")
+
+
+def repair_time(of: str) -> Parameter[Any]:
+    return _spread(f"The repair time of {of} in a simulation", "fixed", "exponential", "lognormal")
+
+
+_COMPONENT: dict[str, Parameter[Any]] = named(
+    name=Parameter(str, "Its name", required=True),
+    kind=choice("One of " + ", ".join(KINDS), *KINDS, default=None, required=True),
+    parent=Parameter(str, "What it hangs from"),
+    count=count("Copies under each copy of its parent", default=1),
+    tier=Parameter(str, "A drive's tier", default=""),
+    mttf=time("Its mean time to failure", infinite=True),
+    mttr=time("Its mean time to repair"),
+    lifetime=lifetime("it"),
+    repair_time=repair_time("it"),
+)
+
+
+def _law(mttf: Quantity | None, mttr: Quantity | None, *forms: Spread | None) -> Law | None:
+    if mttf is None or mttf.infinite:
+        return None
+    if mttr is None:
+        raise MissingInputError("what fails needs a time to repair")
+    return Law(mttf.value, mttr.value, *forms)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Named components, each hanging from one parent or from none."""
+
+    components: dict[str, dict[str, Any]] = field(repr=False)
+
+    @staticmethod
+    def of(entries: Iterable[Mapping[str, Any]]) -> "Structure":
+        components: dict[str, dict[str, Any]] = {}
+        for position, entry in enumerate(entries, 1):
+            with located(f"component {shown(entry.get('name', position))}"):
+                try:
+                    component = read_all(_COMPONENT, dict(entry))
+                except InputError as error:
+                    raise InputError(str(error).replace("`", "")) from None
+                if components.setdefault(component["name"], component) is not component:
+                    raise InputError("two components have this name")
+                if component["kind"] != "drive":
+                    _law(component["mttf"], component["mttr"])
+        if len(components) > MAX_COMPONENTS or all(
+            c["kind"] != "drive" for c in components.values()
+        ):
+            raise InputError(
+                f"list some drives, and at most {MAX_COMPONENTS:,} components; use count"
+            )
+        for name in components:
+            _check_ancestry(name, components)
+        return Structure(components)
+
+    def tree(self, mttf: Quantity | None, mttr: Quantity | None) -> Part:
+        """These are the times of drives that have none of their own."""
+        below: dict[str | None, list[dict[str, Any]]] = {}
+        for component in self.components.values():
+            below.setdefault(component["parent"], []).append(component)
+        alike: dict[tuple[Any, ...], Part] = {}
+
+        def children(name: str | None) -> tuple[tuple[Part, int], ...]:
+            counts: dict[Part, int] = {}
+            for c in below.get(name, ()):
+                times = (
+                    (c["mttf"] or mttf, c["mttr"] or mttr)
+                    if c["kind"] == "drive"
+                    else (c["mttf"], c["mttr"])
+                )
+                if c["kind"] == "drive" and (
+                    times[0] is None or not (times[0].infinite or times[1])
+                ):
+                    raise MissingInputError(f"the drive {shown(c['name'])} needs `mttf` and `mttr`")
+                key = (
+                    c["kind"],
+                    _law(*times, c["lifetime"], c["repair_time"]),
+                    children(c["name"]),
+                    c["tier"],
+                )
+                if (part := alike.setdefault(key, Part(*key))).drives:
+                    counts[part] = counts.get(part, 0) + c["count"]
+            return tuple(counts.items())
+
+        return Part("site", None, children(None))
+
+
+def _check_ancestry(name: str, components: dict[str, dict[str, Any]]) -> None:
+    line = [name]
+    while (parent := components[line[-1]]["parent"]) is not None:
+        if parent not in components:
+            raise InputError(
+                f"component {shown(line[-1])} has the unknown parent {shown(parent)}; "
+                + suggestion(parent, components)
+            )
+        if parent in line:
+            raise InputError(
+                f"components form a cycle: {shown(' -> '.join([*line[line.index(parent) :], parent]), 200)}"
+            )
+        line.append(parent)
+        if len(line) > MAX_DEPTH:
+            raise InputError(
+                f"component {shown(name)} is in a cycle, or over {MAX_DEPTH} levels deep"
+            )
+    if "drive" in (components[ancestor]["kind"] for ancestor in line[1:]):
+        raise InputError(f"component {shown(name)} hangs from a drive")
+
+
+def _parse_structure(value: object) -> Structure:
+    if isinstance(value, Structure):
+        return value
+    if not isinstance(value, list | tuple) or not all(
+        isinstance(entry, Mapping) for entry in value
+    ):
+        raise InputError("give a list of components, or read a file with exactrel.read_structure")
+    return Structure.of(value)
+
+
+_COUNTS = ("datacenters", "hosts_per_rack", "drives_per_host")
+_LEVEL_OPTIONS = ("mttf", "mttr", "lifetime", "repair_time")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deployment(RepairedDrives):
+    """A level that is given no time to failure never fails."""
+
+    structure: Parameter[Structure | None] = Parameter(_parse_structure, "The hardware", show=None)
+    datacenters: Parameter[int | None] = count("The number of data centres")
+    racks: Parameter[int | None] = count("The number of racks, in all")
+    hosts_per_rack: Parameter[int | None] = count("The most hosts in a rack")
+    drives_per_host: Parameter[int | None] = count("The most drives in a host")
+    datacenter_mttf: Parameter[Quantity | None] = time(
+        "A data centre's time to failure", infinite=True
+    )
+    datacenter_mttr: Parameter[Quantity | None] = time("A data centre's time to repair")
+    rack_mttf: Parameter[Quantity | None] = time("A rack's time to failure", infinite=True)
+    rack_mttr: Parameter[Quantity | None] = time("A rack's time to repair")
+    host_mttf: Parameter[Quantity | None] = time("A host's time to failure", infinite=True)
+    host_mttr: Parameter[Quantity | None] = time("A host's time to repair")
+    datacenter_lifetime: Parameter[Spread | None] = lifetime("a data centre")
+    datacenter_repair_time: Parameter[Spread | None] = repair_time("a data centre")
+    rack_lifetime: Parameter[Spread | None] = lifetime("a rack")
+    rack_repair_time: Parameter[Spread | None] = repair_time("a rack")
+    host_lifetime: Parameter[Spread | None] = lifetime("a host")
+    host_repair_time: Parameter[Spread | None] = repair_time("a host")
+
+    def _level(self, kind: str) -> list[Any]:
+        return [getattr(self, f"{kind}_{option}") for option in _LEVEL_OPTIONS]
+
+    @property
+    def more_than_drives_fail(self) -> bool:
+        """Or the drives may differ, as they can in a structure."""
+        return bool(self.structure) or any(_law(*self._level(kind)) for kind in KINDS[:-1])
+
+    def _check_hardware(self) -> None:
+        counted = {"datacenter": "datacenters", "rack": "racks", "host": "drives_per_host"}
+        known = {
+            "datacenter": self.datacenters,
+            "rack": self.racks or (self.hosts_per_rack and self.drives_per_host),
+            "host": self.drives_per_host or (self.hosts_per_rack and self.racks),
+        }
+        levels = [f"{kind}_{option}" for kind in known for option in _LEVEL_OPTIONS]
+        for name in (*_COUNTS, "racks", *levels) if self.structure else ():
+            if getattr(self, name):
+                raise InputError(f"give `structure` or `{name}`, not both")
+        for kind, option in counted.items():
+            mttf, mttr, *_ = level = self._level(kind)
+            if any(level) and not (known[kind] and mttf and (mttr or mttf.infinite)):
+                raise InputError(
+                    f"for a {kind} to fail, give `{option}`, `{kind}_mttf` and `{kind}_mttr`"
+                )
+
+    @property
+    def _drive_times(self) -> tuple[Quantity | None, Quantity | None]:
+        rate = self.failures_per_second
+        return None if rate is None else Quantity(
+            1 / rate if rate else None, Dimension.TIME, ""
+        ), self.mttr
+
+    def _totals(self, drives: int) -> dict[str, int]:
+        """How many there are of each kind, from the top down."""
+        each, per_rack, sites = self.drives_per_host, self.hosts_per_rack, self.datacenters or 1
+        hosts = (
+            -(-drives // each) if each else self.racks * per_rack if self.racks and per_rack else 0
+        )
+        racks = self.racks or (
+            min(hosts, -(-hosts // (per_rack * sites)) * sites) if per_rack else 0
+        )
+        if each and self.racks and drives % self.racks == 0:
+            hosts = -(-hosts // racks) * racks  # So that the racks stay equal.
+        if hosts and racks and per_rack and hosts > racks * per_rack:
+            raise InputError(
+                f"{racks} `racks` of {per_rack} hosts of {each} cannot hold {drives} drives"
+            )
+        totals = {kind: n for kind, n in zip(KINDS, (self.datacenters, racks, hosts, drives)) if n}
+        for (above, many), (kind, few) in pairwise(totals.items()):
+            if few < many:
+                raise InputError(
+                    f"{few} {kind}s cannot fill {many} {above}s; `racks` counts all racks"
+                )
+        return totals
+
+    def _build_tree(self, drives: int | None) -> Part:
+        mttf, mttr = self._drive_times
+        if self.structure:
+            return self.structure.tree(mttf, mttr)
+        if drives is None or mttf is None or not (mttf.infinite or mttr):
+            raise MissingInputError("`drives`, `mttf` or `afr`, and `mttr` are needed for this")
+        laws = {kind: _law(*self._level(kind)) for kind in KINDS[:-1]}
+        return even_tree(self._totals(drives), laws | {"drive": _law(mttf, mttr)})
+
+
+def equal_racks(tree: Part) -> int:
+    racks = [(part.drives, copies) for part, copies in tree.every_part() if part.kind == "rack"]
+    if len({size for size, _ in racks}) != 1 or sum(size * n for size, n in racks) != tree.drives:
+        raise InputError("this `placement` needs every drive in a rack, and as many in each")
+    return sum(copies for _, copies in racks)

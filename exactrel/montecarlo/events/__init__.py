@@ -1,0 +1,1 @@
+"""Event simulation of real systems. Importing these modules loads numba."""

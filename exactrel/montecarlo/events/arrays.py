@@ -1,0 +1,172 @@
+"""Run arrays and clusters from new until they lose data, over and over (Dire 2006, section 4.3)."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from exactrel.arithmetic.compiling import compiled
+from exactrel.arithmetic.errors import InputError, MissingInputError
+from exactrel.arithmetic.numbers import Balls, precision
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.counting.drive_maps import check_listable
+from exactrel.counting.hardware import Law
+from exactrel.models.cluster import Cluster
+from exactrel.models.parameters import inverse_of
+from exactrel.models.raid import Raid
+from exactrel.montecarlo.events.clocks import MEAN, Clocks, Forms, clocks_of, draw
+from exactrel.montecarlo.events.queue import heapify, new_queue, pop, push, sink
+from exactrel.montecarlo.tallies import LifeTally
+
+PARALLEL, SERIAL, LIFO = range(3)
+_POLICIES = {"parallel": PARALLEL, "serial": SERIAL, "lifo": LIFO}
+EVENTS_PER_BATCH = 100_000
+MOST_EVENTS = 30_000_000
+"""In one batch. A run that has not ended by then is cut off, and counts as such."""
+
+
+class Shape(NamedTuple):
+    groups: int
+    nodes: int
+    parts: int
+    """In each node: the node itself, and then its drives."""
+    parity: int
+    policy: int
+    read_error: float
+
+
+@compiled
+def _life(
+    shape: Shape, clocks: Clocks, until: float, most_events: int, random: Generator
+) -> tuple[float, bool, int]:
+    """The time at which the run ended, whether in loss, and the events that it took.
+
+    Under serial repair each group has a line for each kind of part, and under lifo a single stack.
+    """
+    groups, nodes, parts, parity, policy, read_error = shape
+    size = count = groups * nodes * parts
+    times, events = new_queue(2 * count)
+    for c in range(count):
+        times[c], events[c] = draw(clocks, 2 * (c % parts > 0), random), 2 * c
+    heapify(times, events, size)
+    faults, touched = np.zeros(groups * nodes, np.int32), np.zeros(groups, np.int32)
+    heads, tails, behind = np.full(2 * groups, -1), np.full(2 * groups, -1), np.full(count, -1)
+    due, left = np.zeros(count), np.zeros(count)
+    for step in range(most_events):
+        now, c, repaired = times[0], events[0] >> 1, events[0] & 1
+        if now >= until:
+            return until, False, step + count
+        node, is_drive = c // parts, int(c % parts > 0)
+        group = node // nodes
+        line = 2 * group + (is_drive if policy == SERIAL else 0)
+        if repaired and policy == LIFO and (heads[line] != c or due[c] != now):
+            size = pop(times, events, size)  # This repair was interrupted.
+        elif repaired:
+            faults[node] -= 1
+            touched[group] -= faults[node] == 0
+            sink(times, events, size, 0, now + draw(clocks, 2 * is_drive, random), 2 * c)
+            if policy != PARALLEL:
+                following = heads[line] = behind[c]
+                if following >= 0:
+                    due[following] = now + left[following]
+                    size = push(times, events, size, due[following], 2 * following + 1)
+        else:
+            faults[node] += 1
+            if faults[node] == 1:
+                touched[group] += 1
+                if touched[group] > parity or (
+                    touched[group] == parity and read_error > 0 and random.random() < read_error
+                ):
+                    return now, True, step + count
+            left[c], head = draw(clocks, 2 * is_drive + 1, random), heads[line]
+            if policy == SERIAL and head >= 0:
+                behind[c], behind[tails[line]], tails[line] = -1, c, c
+                size = pop(times, events, size)
+                continue
+            if policy != PARALLEL:
+                behind[c], heads[line], tails[line] = head, c, c
+                if head >= 0:
+                    left[head] = due[head] - now
+            due[c] = now + left[c]
+            sink(times, events, size, 0, due[c], 2 * c + 1)
+        if size + 5 >= len(times):
+            times, events = (
+                np.append(times, np.full(size, np.inf)),
+                np.append(events, np.zeros(size, np.int32)),
+            )
+    return min(times[0], until), False, most_events
+
+
+@compiled
+def _lives(
+    shape: Shape, clocks: Clocks, seconds: float, random: Generator
+) -> tuple[NDArray[np.float64], float]:
+    """Times to loss, and the length of a last run that was cut off."""
+    lives, spent, work = [0.0] * 0, 0.0, 0
+    while work < EVENTS_PER_BATCH or seconds < np.inf:
+        life, lost, events = _life(shape, clocks, seconds - spent, MOST_EVENTS, random)
+        if not lost:
+            return np.array(lives), life
+        lives.append(life)
+        spent, work = spent + life, work + events + 20
+    return np.array(lives), 0.0
+
+
+def _law(rate: Fraction | None, mttr: Quantity | None, needed: str, repairs: bool) -> Law | None:
+    if rate is None or (rate and repairs and mttr is None):
+        raise MissingInputError(f"a simulation needs {needed}")
+    return Law(1 / rate, mttr.finite or Fraction(0) if mttr else Fraction(0)) if rate else None
+
+
+class Arrays(NamedTuple):
+    shape: Shape
+    clocks: Clocks
+
+    @staticmethod
+    def of(model: Raid | Cluster, forms: Forms) -> "Arrays":
+        m, policy, numbers = model.parity, _POLICIES[model.repair], Balls(bits=64)
+        if isinstance(model, Raid):
+            laws = [
+                _law(model.failures_per_second, model.mttr, "`mttf` or `afr`, and `mttr`", m > 0),
+                None,
+            ]
+            if model.data is None:
+                raise MissingInputError("a simulation needs `data`")
+            with precision(numbers.bits):
+                shape = Shape(
+                    model.groups, model.data + m, 1, m, policy, float(model.read_error(numbers).yes)
+                )
+        else:
+            laws = [
+                _law(
+                    inverse_of(model.node_mttf),
+                    model.node_mttr,
+                    "`node_mttf` and `node_mttr`",
+                    m > 0,
+                ),
+                _law(
+                    inverse_of(model.drive_mttf),
+                    model.drive_mttr,
+                    "`drive_mttf` and `drive_mttr`",
+                    m > 0,
+                ),
+            ]
+            if model.nodes is None or (laws[1] and model.drives_per_node is None):
+                raise MissingInputError("a simulation needs `nodes` and `drives_per_node`")
+            shape = Shape(
+                1, model.nodes, 1 + (model.drives_per_node or 0) * bool(laws[1]), m, policy, 0.0
+            )
+        if not any(laws):
+            raise InputError("nothing ever fails, so there is nothing to simulate")
+        check_listable(10 * shape.groups * shape.nodes * shape.parts, "events and states of parts")
+        return Arrays(shape, clocks_of(laws, forms))
+
+    def batch_seconds(self) -> float:
+        groups, nodes, parts, *_ = self.shape
+        failures = groups * nodes * (1 / self.clocks[0, MEAN] + (parts - 1) / self.clocks[2, MEAN])
+        return float(MOST_EVENTS / 20 / failures)
+
+    def __call__(self, random: Generator, seconds: float | None) -> LifeTally:
+        return LifeTally(*_lives(self.shape, self.clocks, seconds or np.inf, random))
