@@ -3,6 +3,7 @@
 import exactrel.formulas as formulas
 from exactrel.arithmetic.errors import ExactrelError, InputError, LimitError
 from exactrel.arithmetic.results import Result
+from exactrel.formats.ceph_files import read_ceph
 from exactrel.formats.code_files import read_code
 from exactrel.formats.export import export
 from exactrel.formats.logs import read_log
@@ -10,6 +11,7 @@ from exactrel.formats.scenario import load
 from exactrel.formats.structures import read_structure
 from exactrel.models.brick import Brick
 from exactrel.models.cell import Cell
+from exactrel.models.ceph import Ceph
 from exactrel.models.chain import Chain
 from exactrel.models.cluster import Cluster
 from exactrel.models.kofn import KofN
@@ -23,10 +25,15 @@ from exactrel.montecarlo.bootstrap import bootstrap, resample
 from exactrel.montecarlo.estimates import Estimate, Experiment
 from exactrel.montecarlo.simulation import simulate
 from exactrel.montecarlo.verification import verify
+from exactrel.studies.designs import design
+from exactrel.studies.sensitivities import sensitivity
+from exactrel.studies.sweeps import sweep
+from exactrel.studies.thresholds import threshold
 
 __all__ = [
     "Brick",
     "Cell",
+    "Ceph",
     "Chain",
     "Cluster",
     "Estimate",
@@ -44,13 +51,18 @@ __all__ = [
     "Stripe",
     "Trace",
     "bootstrap",
+    "design",
     "export",
     "formulas",
     "load",
+    "read_ceph",
     "read_code",
     "read_log",
     "read_structure",
     "resample",
+    "sensitivity",
     "simulate",
+    "sweep",
+    "threshold",
     "verify",
 ]

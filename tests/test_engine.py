@@ -11,7 +11,7 @@ from oracles import as_fraction, close, dense_loss, dense_mean_time, encloses, g
 
 from exactrel import Chain, LimitError
 from exactrel.arithmetic.numbers import Balls, precision, to_fmpq
-from exactrel.markov import uniformization
+from exactrel.markov import transient, uniformization
 
 RATES = st.builds(lambda n, e: n * Fraction(10) ** e, st.integers(1, 99), st.integers(-7, 1))
 
@@ -55,8 +55,14 @@ def test_closed_form_matches_a_dense_solve(rates, random):
     assert form == form.doit()  # Built by hand for speed, it must still be in sympy's own order.
 
 
+@pytest.fixture(params=["Arb's exponential", "uniformization"])
+def either_transient_method(request, monkeypatch):
+    if request.param == "uniformization":
+        monkeypatch.setattr(transient, "FEW_STATES", 0)
+
+
 @given(chains(), st.integers(2, 24))
-def test_balls_contain_the_truth_at_any_precision(rates, bits):
+def test_balls_contain_the_truth_at_any_precision(either_transient_method, rates, bits):
     numbers, chain = Balls(bits=bits, unit="h"), model(rates).chain()
     with precision(bits):
         time, loss = chain.mean_time(numbers), chain.loss_by(Fraction(3600), numbers).yes
@@ -74,7 +80,9 @@ def test_scaling_all_rates_scales_the_answers(rates, factor):
 
 
 @given(chains(5), st.sampled_from(["0.001", "1", "8760"]), st.sampled_from([1, 12, 40]))
-def test_loss_probability_matches_a_matrix_exponential(rates, hours, digits):
+def test_loss_probability_matches_a_matrix_exponential(
+    either_transient_method, rates, hours, digits
+):
     truth = dense_loss(rates, sympy.Rational(hours), 150)
     assert close(
         model(rates).loss_probability(f"{hours}h", digits=digits), truth, Fraction(5, 10**digits)
@@ -84,6 +92,7 @@ def test_loss_probability_matches_a_matrix_exponential(rates, hours, digits):
 @pytest.mark.parametrize("method", [uniformization._by_ticks, uniformization._by_squaring])
 def test_both_transient_methods_keep_relative_accuracy_at_1e_300(method, monkeypatch):
     monkeypatch.setattr(uniformization, "_cheaper_method", lambda *_: (method, 256))
+    monkeypatch.setattr(transient, "FEW_STATES", 0)
     rates = ladder(10, Fraction(1, 10**31), Fraction(1))
     result = model(rates).loss_probability("100h", digits=25)
     assert result.value < 1e-300

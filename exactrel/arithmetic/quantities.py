@@ -75,6 +75,9 @@ class Quantity:
         """One over the amount: the rate of an event with this mean time."""
         return Fraction(0) if self.finite is None else 1 / self.finite
 
+    def times(self, factor: Fraction) -> "Quantity":
+        return Quantity(self.value * factor, self.dimension, f"about {self.text}")
+
     def __str__(self) -> str:
         return self.text
 
@@ -159,6 +162,8 @@ def parse_quantity(value: object, *expected: Dimension) -> Quantity:
     >>> parse_quantity("1.5%", Dimension.NUMBER).value
     Fraction(3, 200)
     """
+    if isinstance(value, Quantity) and value.dimension in expected:
+        return value
     text = " ".join(exact_text(value).replace("\u2212", "-").split())
     noun, example = expected[0].value
     mend = f"write {noun} such as {example}"

@@ -58,6 +58,8 @@ class Measure:
     whole: bool = False
     """Whether it is a count, to be shown in full."""
     always_exact: bool = False
+    aside: bool = False
+    """Whether it is only there to compare with, and so left out of sweeps."""
 
     @staticmethod
     def of_chance(chance: Callable[[Numbers], Chance], **details: Any) -> "Measure":

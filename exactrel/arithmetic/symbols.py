@@ -65,7 +65,7 @@ class Symbols(Numbers):
 def closed_form(formula: Formula, unit: str) -> sympy.Expr:
     """The formula's value, cancelled and factored."""
     try:
-        return _factored(formula(Symbols(unit=unit)))
+        return factored(formula(Symbols(unit=unit)))
     except Infinite:
         return sympy.oo
 
@@ -82,10 +82,10 @@ def leading_term(formula: Formula, unit: str) -> sympy.Expr:
         value = field.expression(top, bottom)
     else:
         value = value.as_leading_term(SMALL)
-    return _factored(value.subs(SMALL, 1))
+    return factored(value.subs(SMALL, 1))
 
 
-def _factored(value: Number) -> sympy.Expr:
+def factored(value: Number) -> sympy.Expr:
     value = sympy.S(value)
     if value.is_number or not value.is_rational_function():
         return value

@@ -15,7 +15,7 @@ from exactrel.formats.scenario import Scenario, read_scenario
 from exactrel.models import MODELS, model_class
 from exactrel.models.parameters import SWITCH, Parameter
 
-_OWN_COMMANDS = ("trace",)
+_OWN_COMMANDS = ("design", "trace")
 """Verbs that take no model, each made by its own module."""
 
 
@@ -25,11 +25,15 @@ def _option(parameter: Parameter[Any]) -> click.Option:
         return click.Option(
             [*names, parameter.name], is_flag=True, default=None, help=parameter.help
         )
-    has_default = parameter.default not in (None, ())
+    has_default = isinstance(parameter.default, str | int)
+    optional: dict[str, Any] = (
+        {"is_flag": False, "flag_value": "-"} if parameter.metavar == "[FILE]" else {}
+    )
     return click.Option(
         [*names, parameter.name],
         metavar=parameter.metavar,
         multiple=parameter.repeated,
+        **optional,
         help=parameter.help + (f" (default: {parameter.default})" if has_default else ""),
     )
 
@@ -77,7 +81,7 @@ def model_command(name: str, verb: Verb, saved: Scenario) -> click.Command:
     return click.Command(name, callback=run, params=parameters, help=summary)
 
 
-class _VerbGroup(click.Group):
+class VerbGroup(click.Group):
     """Its subcommands are the models, and any scenario file."""
 
     def __init__(self, name: str, verb: Verb) -> None:
@@ -114,7 +118,7 @@ class _Verbs(click.Group):
         if cmd_name not in VERBS:
             known = self.list_commands(ctx)
             raise InputError(f"{shown(cmd_name)} is not a verb; {suggestion(cmd_name, known)}")
-        return _VerbGroup(cmd_name, VERBS[cmd_name])
+        return VerbGroup(cmd_name, VERBS[cmd_name])
 
 
 @click.group(

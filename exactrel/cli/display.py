@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from exactrel.cli.terminal import printable, with_flags
-from exactrel.formats.reports import Json
+from exactrel.studies.reports import Json
 
 WIDEST_PADDING = 44
 SHORT_FRACTION = 20
@@ -65,6 +65,18 @@ def solution_text(report: Json) -> str:
         if "inexact" in result:
             rows.append(("", f"({result['inexact']})", ""))
     body = table(rows)
+    if "sensitivity" in report:
+        heading = f"Percent change in {report['sensitivity_of']} per 1% more of each (difference quotient)"
+        body += [
+            "",
+            heading,
+            *table([(name, r["value"]) for name, r in report["sensitivity"].items()]),
+        ]
+    if "met" in report:
+        body += [
+            "",
+            f"The {report['required_nines']} nines required are {'proven' if report['met'] else 'NOT MET'}.",
+        ]
     if "bootstrap" in report:
         heading = f"Estimates from resampled logs, with seed {report['seed']} (not proven)"
         body += ["", heading, *_estimates(report["bootstrap"])]
@@ -83,6 +95,10 @@ def derivation_text(report: Json) -> str:
             printable(f"  {name}" + (f" ({remarks})" if remarks else "")),
             f"    = {plain_text(result['expression'])}",
             f"    ~ {plain_text(result['leading'])}",
+            *(
+                f"    percent change for one percent more {x}: {plain_text(e)}"
+                for x, e in result.get("sensitivity", {}).items()
+            ),
         ]
     return page(report, body, "~ marks the leading term as failures become rare.")
 
@@ -94,6 +110,10 @@ def derivation_latex(report: Json) -> str:
     for name, result in report["results"].items():
         expression, leading = latex_text(result["expression"]), latex_text(result["leading"])
         lines.append(rf"\[ {latex_words(name)} = {expression} \sim {leading} \]")
+        for symbol, elasticity in result.get("sensitivity", {}).items():
+            lines.append(
+                rf"\[ {latex_words(f'sensitivity to {symbol}')} = {latex_text(elasticity)} \]"
+            )
     return "\n".join(lines)
 
 
@@ -103,6 +123,7 @@ def derivation_python(report: Json) -> str:
     expressions: Json = {}
     for name, result in report["results"].items():
         expressions |= {name: result["expression"], f"{name}_leading": result["leading"]}
+        expressions |= {f"{name}_by_{x}": e for x, e in result.get("sensitivity", {}).items()}
     comments = [f"# {printable(line)}" for line in (title(report), *report["assumptions"])]
     return "\n".join(
         ['"""Closed forms derived by exactrel."""', "", *comments, python_source(expressions)]

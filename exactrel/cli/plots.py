@@ -1,21 +1,31 @@
 """Plots. Importing this loads matplotlib."""
 
 import io
+import math
 import warnings
 from collections import Counter
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from itertools import pairwise
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from exactrel.arithmetic.errors import InputError, shown
 from exactrel.cli.terminal import printable
 from exactrel.formats.text import write_whole
+from exactrel.models import Model
 from exactrel.models.failure_log import TICKS
 from exactrel.models.trace import Trace
+from exactrel.studies.axes import in_unit, number_text, split_unit
+from exactrel.studies.reports import Json
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 PLOTTED_CAUSES = 6
+PLOTTED_RESULTS = ("mttdl", "mttf", "mtble", "mlr", "nines")
+LEGEND_LINES = 16
 
 
 def literal(text: str) -> str:
@@ -23,14 +33,18 @@ def literal(text: str) -> str:
     return printable(text[:60]).replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
-def save(figure: Figure, path: str) -> None:
+def plot_format(path: str) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in PLOT_FORMATS:
         raise InputError(f"`plot`: end {shown(path)} in .png, .svg or .pdf")
+    return kind
+
+
+def save(figure: Figure, path: str) -> None:
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(image, format=kind, dpi=130)
+        figure.savefig(image, format=plot_format(path), dpi=130)
     write_whole(path, image.getvalue())
 
 
@@ -85,4 +99,94 @@ def trace_figure(trace: Trace) -> Figure:
             [float(s) / 86400 for s in seconds], list(map(float, stripes)), where="post"
         )
         panels[-1].set(title="Replay", xlabel="time (d)", ylabel="expected unavailable stripes")
+    return figure
+
+
+def _log10(text: str) -> float:
+    """Of a number that may be far beyond the range of doubles; nan if it has none."""
+    number = Decimal(text)
+    return (
+        float(Context(20, Emin=MIN_EMIN, Emax=MAX_EMAX).log10(number))
+        if number.is_finite() and number > 0
+        else math.nan
+    )
+
+
+def _scaled(axis: Axis, texts: list[str], always_linear: bool = False) -> list[float]:
+    """Positions for these numbers: themselves, or their logarithms if they span decades."""
+    logs = list(map(_log10, texts))
+    finite = [x for x in logs if math.isfinite(x)]
+    wide = finite and max(finite) - min(finite) > 1.5 and not always_linear
+    if not finite or (not wide and max(map(abs, finite)) < 100):
+        return [float(text) if text != "inf" else math.nan for text in texts]
+    axis.set_major_locator(MaxNLocator(integer=True))
+    axis.set_major_formatter(lambda power, _: f"$10^{{{power:.10g}}}$")
+    return logs
+
+
+def _horizontal(axes: Axes, name: str, values: list[str]) -> dict[str, float]:
+    try:
+        unit = split_unit(values[0])[1]
+        numbers = [number_text(in_unit(value, unit), 15) for value in values]
+    except InputError:  # Words, or inf.
+        axes.set_xticks(range(len(values)), list(map(literal, values)), rotation=20, ha="right")
+        axes.set_xlabel(literal(name))
+        return {value: float(i) for i, value in enumerate(values)}
+    axes.set_xlabel(literal(f"{name} ({unit})" if unit else name))
+    if all(number.isdigit() for number in numbers):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    steps = {Decimal(b) - Decimal(a) for a, b in pairwise(numbers)}
+    even = "0" in numbers or (len(steps) > 0 and max(steps) <= min(steps) * Decimal("1.1"))
+    return dict(zip(values, _scaled(axes.xaxis, numbers, even)))
+
+
+def sweep_figure(rows: list[Json], model: type[Model]) -> Figure:
+    """The main results against the parameter with the most values, and a line for each of the rest."""
+    values = {
+        name: list(dict.fromkeys(row["varied"][name] for row in rows)) for name in rows[0]["varied"]
+    }
+    across = max(values, key=lambda name: len(values[name]))
+    units = {name: result["unit"] for row in rows for name, result in row["results"].items()}
+    names = [name for name in units if name in PLOTTED_RESULTS][:3] or list(units)[:3]
+    figure = Figure(figsize=(4.6 * len(names) + 1.5, 4), layout="constrained")
+    figure.suptitle(model.name)
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names):
+        solved, positions = (
+            [row for row in rows if name in row["results"]],
+            _horizontal(axes, across, values[across]),
+        )
+        heights = _scaled(
+            axes.yaxis, [row["results"][name]["value"] for row in solved], name == "nines"
+        )
+        lines: dict[str, list[tuple[float, float]]] = {}
+        for row, height in zip(solved, heights):
+            label = ", ".join(
+                f"{key} {value}" for key, value in row["varied"].items() if key != across
+            )
+            lines.setdefault(label, []).append((positions[row["varied"][across]], height))
+        for label, points in lines.items():
+            axes.plot(
+                *zip(*sorted(points)), marker="o" if len(points) < 30 else "", label=literal(label)
+            )
+        axes.set_ylabel(literal(f"{name} ({units[name]})" if units[name] else name))
+        axes.grid(alpha=0.3)
+    if 1 < len(lines) <= LEGEND_LINES:
+        figure.legend(
+            *axes.get_legend_handles_labels(), loc="outside right center", fontsize="small"
+        )
+    return figure
+
+
+def front_figure(report: Json) -> Figure:
+    figure = Figure(figsize=(6.5, 4.2), layout="constrained")
+    axes = figure.subplots()
+    rows = [row for row in report["front"] if float(row["overhead"]) <= 2] or report["front"]
+    overheads = [100 * float(row["overhead"]) for row in rows]
+    nines = [
+        float(row["results"].get("nines_low", row["results"]["nines"])["value"]) for row in rows
+    ]
+    axes.step(overheads, nines, "o-", where="post", markersize=3, label="the best layouts")
+    axes.axhline(float(in_unit(report["target"], "")), color="grey", linestyle="--", label="target")
+    axes.set(xlabel="overhead (% of usable capacity)", ylabel="nines")
+    axes.legend()
     return figure

@@ -11,7 +11,6 @@ from exactrel.arithmetic.rounding import decimal_text, round_fraction
 from exactrel.cli import display
 from exactrel.cli.commands import model_command
 from exactrel.cli.verbs import Outcome, Request, Verb, options_of
-from exactrel.formats import reports
 from exactrel.formats.scenario import Scenario
 from exactrel.formats.spreadsheets import csv_text
 from exactrel.formats.text import write_whole
@@ -19,6 +18,7 @@ from exactrel.models.failure_log import FailureLog
 from exactrel.models.parameters import Parameter, count
 from exactrel.models.trace import Trace
 from exactrel.montecarlo.bootstrap import bootstrap, resample
+from exactrel.studies import reports
 
 
 def _series_text(trace: Trace, unit: str, digits: int) -> str:

@@ -9,13 +9,39 @@ from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.errors import LimitError, NotExactError
 from exactrel.arithmetic.numbers import Balls, Number, Numbers, Rationals
 from exactrel.arithmetic.progress import tracked
+from exactrel.counting.placements import choose
 
 MAX_TERMS = 50_000_000
 MAX_EXACT_WORK = 50_000_000
 
 
+def loss_event_rate(
+    drives: Number,
+    data: int,
+    parity: int,
+    occupied: Chance,
+    lam: Number,
+    mu: Number,
+    numbers: Numbers,
+) -> Number:
+    """Equation 4, with f = 1/(MTTF + MTTR) as the paper's figures need. `occupied` is GPO."""
+    if numbers.is_zero(lam):
+        return lam
+    if numbers.leading:
+        return (
+            drives * lam * choose(drives - 1, parity, numbers) * (lam / mu) ** parity * occupied.yes
+        )
+    down = Chance(lam / (lam + mu), mu / (lam + mu))
+    return (
+        drives
+        * lam
+        * down.no
+        * _Sum(drives - 1, parity, drives - data, down, occupied).total(numbers)
+    )
+
+
 @dataclass(frozen=True)
-class LossEventSum:
+class _Sum:
     """The mean of GLEP(L) = 1 - (1 - GPO)^C(L, parity), with L of the other drives down."""
 
     others: Number
@@ -58,7 +84,7 @@ class LossEventSum:
 class _Window:
     """Sums outward from the likeliest count, and bounds each tail by a geometric series."""
 
-    def __init__(self, terms: LossEventSum, numbers: Balls) -> None:
+    def __init__(self, terms: _Sum, numbers: Balls) -> None:
         self.terms, self.numbers, self.n = terms, numbers, terms.others
         self.odds = terms.down.yes / terms.down.no
         self.negligible = arb((1, -numbers.bits))

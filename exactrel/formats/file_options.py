@@ -6,10 +6,16 @@ from typing import Any, NamedTuple
 
 from exactrel.models.parameters import Parameter
 
-_READERS = {"stripe": "logs", "trace": "logs", "lrc": "code_files", "odf": "structures"}
+_READERS = {
+    "stripe": "logs",
+    "trace": "logs",
+    "lrc": "code_files",
+    "odf": "structures",
+    "ceph": "ceph_files",
+}
 """For each model that reads files, the module with its `OPTIONS` and `resolve`."""
 
-ARGUMENTS = {"chain": "file", "trace": "trace"}
+ARGUMENTS = {"chain": "file", "trace": "trace", "ceph": "file"}
 """The option that a model takes as its argument on the command line."""
 
 

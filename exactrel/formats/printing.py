@@ -14,6 +14,7 @@ from sympy.printing.str import StrPrinter
 
 from exactrel.arithmetic.errors import LimitError
 from exactrel.arithmetic.quantities import exact_text
+from exactrel.studies.reports import Json
 
 LONG_SUM = 100
 _TAKEN = {*dir(sympy), *dir(builtins), *keyword.kwlist}
@@ -155,3 +156,20 @@ def with_rational_constants(rate: sympy.Expr, digits: int) -> sympy.Expr:
     if rate.is_number:
         return sympy.Rational(str(rate.evalf(digits, maxn=10_000)))
     return rate.func(*(with_rational_constants(part, digits) for part in rate.args))
+
+
+def derivations_json(report: Json) -> Json:
+    def written(result: Json) -> Json:
+        elasticities = {k: sympify_text(e) for k, e in result.get("sensitivity", {}).items()}
+        return (
+            result
+            | ({"sensitivity": elasticities} if elasticities else {})
+            | {
+                "expression": sympify_text(result["expression"]),
+                "leading": sympify_text(result["leading"]),
+                "latex": latex_text(result["expression"]),
+                "leading_latex": latex_text(result["leading"]),
+            }
+        )
+
+    return report | {"results": {name: written(r) for name, r in report["results"].items()}}

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from exactrel.arithmetic.quantities import time_unit
+from exactrel.arithmetic.quantities import Dimension, time_unit
 from exactrel.arithmetic.results import DEFAULT_DIGITS, MAX_DIGITS
 from exactrel.models.base import DEFAULT_MISSION
-from exactrel.models.parameters import Parameter, count, named, several, share, switch, time
+from exactrel.models.parameters import Parameter, amount, count, named, several, share, switch, time
 
 
 def _result_names(value: object) -> list[str]:
@@ -18,6 +18,21 @@ SETTINGS: dict[str, Parameter[Any]] = named(
     digits=count("Significant digits to prove", maximum=MAX_DIGITS, default=DEFAULT_DIGITS),
     exact=switch("Also give each rational result as a fraction"),
     only=Parameter(_result_names, "Compute only this result", "RESULT", repeated=True),
+    sensitivity=switch(
+        "Also give the percent change in the result for one percent in each parameter"
+    ),
+    require_nines=Parameter(
+        lambda value: amount(value, Dimension.NUMBER),
+        "Exit 1 unless this many nines are proven",
+        "NINES",
+    ),
+    vary=Parameter(
+        lambda value: value if isinstance(value, dict) else several(value),
+        "As in parity=1..4, mttr=1h,6h,1d or afr=0.1%..10%:9:log; repeat for a grid",
+        "NAME=VALUES",
+        repeated=True,
+        default=(),
+    ),
     unit=Parameter(time_unit, "The unit of time of the output (default: y)", "s|min|h|d|w|y"),
     seed=count("The seed of the random numbers", minimum=0, maximum=2**128, default=0),
     rel_error=share(

@@ -11,12 +11,13 @@ from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.errors import LimitError
 from exactrel.arithmetic.numbers import Balls, Formula, Numbers, precision
 from exactrel.markov.ball_elimination import occupation_times
-from exactrel.markov.table import LOSS, LOST, Moves, RateTable, explore
+from exactrel.markov.table import LOSS, LOST, Moves, RateTable, Row, explore
 from exactrel.markov.uniformization import guard_bits, loss_within_unit_time, tick_rate
 
 Rules = Callable[[Numbers], Moves]
 SLACK_BITS = 30
 """Precision given up against the working precision, to keep the matrices small."""
+FEW_STATES = 14
 MAX_STATES_FOR_SURVIVAL = 80
 MAX_BITS = 1_000_000
 
@@ -86,22 +87,44 @@ def _attempt(
         chance = loss_within_unit_time(rows, exits, scale)
         whole_chain = survey.table.complete and len(kept) == len(survey.table.rows)
         if whole_chain and len(kept) <= MAX_STATES_FOR_SURVIVAL and chance.no < 2**-10:
-            return Chance(chance.yes, _survival(rows, exits).intersection(chance.no))
+            return Chance(chance.yes, _exponential(rows, exits).no.intersection(chance.no))
     return chance
 
 
-def _survival(rows: list[dict[int, arb]], exits: list[arb]) -> arb:
-    """When loss is all but sure, fixed point cannot see what is left; floating point can."""
+def _exponential(rows: list[Row], exits: list[arb]) -> Chance:
+    """By Arb's own matrix exponential: quick for a few states, and able to see a tiny survival."""
     size = len(rows)
-    generator = arb_mat([[row.get(j, 0) for j in range(size)] for row in rows])
-    for i, leaving in enumerate(exits):
-        generator[i, i] = -leaving
-    survival = sum(generator.exp().tolist()[0], arb(0))
-    return survival if survival.is_finite() else arb(0).union(1)
+    generator = arb_mat(size + 1, size + 1)
+    for i, row in enumerate(rows):
+        for j, rate in (*row.items(), (i, -exits[i])):
+            generator[i, j % (size + 1)] = rate
+    matrix = generator.exp()
+    lost, kept = matrix[0, size], sum((matrix[0, j] for j in range(size)), arb(0))
+    return Chance(*(p if p.is_finite() else arb(0).union(1) for p in (lost, kept)))
+
+
+def _few_states(start: Hashable, rules: Rules, time: Formula, numbers: Balls) -> Chance | None:
+    """None if the chain is not small, or if this does not soon give the accuracy wanted."""
+    bits = numbers.bits + 96
+    for _ in range(3):
+        fine = replace(numbers, bits=bits)
+        with precision(bits):
+            table, t = explore(start, rules(fine), FEW_STATES), time(fine)
+            if not table.complete or not any(LOST in row for row in table.rows):
+                return None
+            rows = [{to: rate * t for to, rate in row.items()} for row in table.rows]
+            chance = _exponential(rows, [sum(row.values(), arb(0)) for row in rows])
+        short = numbers.bits - SLACK_BITS - chance.yes.rel_accuracy_bits()
+        if short <= 0:
+            return chance
+        bits += short + 32 if chance.yes > 0 else bits
+    return None
 
 
 def loss_by_time(start: Hashable, rules: Rules, time: Formula, numbers: Balls) -> Chance:
     """Only the states that the mission could plausibly visit are ever generated."""
+    if quick := _few_states(start, rules, time, numbers):
+        return quick
     wanted = max(numbers.bits - SLACK_BITS, 2)
     size, extra = 256, 4
     survey = _survey(start, rules, time, numbers.unit, size)

@@ -15,6 +15,7 @@ MODELS = {
     "brick": "Brick",
     "stripe": "Stripe",
     "lrc": "Lrc",
+    "ceph": "Ceph",
     "sections": "Sections",
 }
 """Each model's name, which is also its module's, and its class."""

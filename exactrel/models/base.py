@@ -2,19 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, Self
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.errors import InputError, LimitError, located, shown, suggestion
 from exactrel.arithmetic.numbers import Formula, Number, Numbers
-from exactrel.arithmetic.quantities import Dimension, Quantity, time_unit
+from exactrel.arithmetic.quantities import SECONDS, Dimension, Quantity, time_unit
 from exactrel.arithmetic.results import DEFAULT_DIGITS, TIME, Measure, Result, certify
 from exactrel.markov.chain import MarkovChain
+from exactrel.models.drives import FailingDrives
 from exactrel.models.parameters import Parameter, amount, check_keywords
 
 DEFAULT_MISSION = "1y"
+_RISKS = ("mlr", "loss_probability")
+
+
+def _afr(drives: FailingDrives) -> Measure:
+    percent = 100 * SECONDS["y"] * (drives.failures_per_second or Fraction(0))
+    return Measure(lambda numbers: numbers.of(percent), "%")
 
 
 def parse_mission(mission: object) -> Quantity:
@@ -49,6 +57,7 @@ class Model(ABC):
         return super().__new__(cls)
 
     @classmethod
+    @cache
     def declared(cls) -> dict[str, Parameter[Any]]:
         found: dict[str, Parameter[Any]] = {}
         for owner in cls.__mro__:
@@ -58,19 +67,30 @@ class Model(ABC):
         return found
 
     @classmethod
-    def overriding(cls, saved: dict[str, Any], changes: dict[str, Any]) -> Self:
-        """The model with some of its saved options changed."""
-        kept = dict(saved)
-        for name in changes.keys() & cls.declared().keys():
-            for rival in cls.declared()[name].rivals:
+    def merged(cls, saved: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        """A change replaces the saved value, and any other way of saying the same thing."""
+        declared, kept = cls.declared(), dict(saved)
+        for name in changes.keys() & declared.keys():
+            for rival in declared[name].rivals if changes[name] is not None else ():
                 kept.pop(rival, None)
-        return cls(**kept | changes)
+        return kept | changes
+
+    @classmethod
+    def overriding(cls, saved: dict[str, Any], changes: dict[str, Any]) -> Self:
+        return cls(**cls.merged(saved, changes))
+
+    @classmethod
+    def changes(cls, point: dict[str, Any]) -> dict[str, Any]:
+        """The keywords that set these varied names."""
+        return {name: value for name, value in point.items() if name != "mission"}
 
     def __post_init__(self) -> None:
         for name, parameter in self.declared().items():
             for rival in parameter.rivals:
                 if getattr(self, name) is not None and getattr(self, rival, None) is not None:
                     raise InputError(f"give `{name}` or `{rival}`, not both")
+        if isinstance(self, FailingDrives):
+            self.check_field_data()
         self._check()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -103,7 +123,47 @@ class Model(ABC):
 
     def measures(self, mission: object = DEFAULT_MISSION) -> dict[str, Measure]:
         """Every result by name, none of them computed yet."""
-        return self._measures(parse_mission(mission))
+        measures = self._measures(span := parse_mission(mission))
+        return measures | self._field_intervals(measures, span)
+
+    def _field_intervals(
+        self, measures: dict[str, Measure], mission: Quantity
+    ) -> dict[str, Measure]:
+        if not isinstance(self, FailingDrives) or self.failures is None:
+            return {}
+        note = f"{self.confidence or '95%'} confidence, from the field data"
+        best, worst = self.at_rate_limits()
+        found = {"afr": _afr(self), "afr_low": _afr(best), "afr_high": _afr(worst)}
+        at_best, at_worst = best._measures(mission), worst._measures(mission)
+        for name in filter(measures.__contains__, dict.fromkeys((self.headline, *_RISKS, "nines"))):
+            low, high = (at_best, at_worst) if name in _RISKS else (at_worst, at_best)
+            for end, source in (("low", low), ("high", high)):
+                found[f"{name}_{end}"] = replace(source[name], note=note, derivable=False)
+        return found
+
+    def cautious(self) -> Self:
+        """With field data, the system at the highest rate that it allows: targets are held to that."""
+        if isinstance(self, FailingDrives) and self.failures is not None:
+            return self.at_rate_limits()[1]
+        return self
+
+    def continuous(self) -> dict[str, Callable[[Fraction], "Model"]]:
+        """For each continuous parameter, a way to get the model with it multiplied by a factor."""
+
+        def scaled(name: str, quantity: Quantity, factor: Fraction) -> Model:
+            return replace(self, **{name: quantity.times(factor)})  # type: ignore[type-var]
+
+        values = {
+            name: getattr(self, name) for name, p in self.declared().items() if not p.stepwise
+        }
+        found: dict[str, Callable[[Fraction], Model]] = {
+            name: partial(scaled, name, value)
+            for name, value in values.items()
+            if isinstance(value, Quantity) and value.finite
+        }
+        if isinstance(self, FailingDrives) and self.failures and (rate := self.failures_per_second):
+            found["afr"] = lambda factor: self.with_rate(rate * factor)
+        return found
 
     def measure(self, result: str | None = None, mission: object = DEFAULT_MISSION) -> Measure:
         measures = self.measures(mission)
@@ -257,6 +317,10 @@ class ChainModel(RateModel):
     def _compared(self, name: str, formula: Formula, approximation: str) -> dict[str, Measure]:
         """An approximation of the mean time, and by how many percent it is too high."""
         return {
-            f"{name}_{self.headline}": Measure(formula, TIME, approximation=approximation),
-            f"{name}_error": Measure(lambda n: 100 * (formula(n) / self._mean_time(n) - 1), "%"),
+            f"{name}_{self.headline}": Measure(
+                formula, TIME, approximation=approximation, aside=True
+            ),
+            f"{name}_error": Measure(
+                lambda n: 100 * (formula(n) / self._mean_time(n) - 1), "%", aside=True
+            ),
         }

@@ -1,11 +1,11 @@
 """Replicated objects on bricks, under bandwidth limits (Chen, Chen, Liu and Zhang)."""
 
 import math
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.errors import InputError
@@ -14,7 +14,7 @@ from exactrel.arithmetic.quantities import SECONDS, Quantity, parse_count
 from exactrel.arithmetic.results import TIME, Measure
 from exactrel.markov.chain import MarkovChain
 from exactrel.markov.table import LOSS, Moves, check_state_count
-from exactrel.models.base import ChainModel, result_method
+from exactrel.models.base import ChainModel, Model, result_method
 from exactrel.models.brick_rates import BrickRates
 from exactrel.models.drives import FailingDrives
 from exactrel.models.parameters import Parameter, bandwidth, choice, count, share, size, time
@@ -225,6 +225,16 @@ class Brick(ChainModel, FailingDrives):
 
     def mean_times(self) -> dict[str, Formula]:
         return {"mttdl_object": lambda numbers: numbers.of(1), **super().mean_times()}
+
+    def continuous(self) -> dict[str, Callable[[Fraction], Model]]:
+        """With the defaults that are filled in late."""
+        filled: dict[str, Any] = {
+            "repair_share": self.shares[0],
+            "proactive_share": self.shares[2] or None,
+        }
+        if self.failures_per_second is None:
+            filled["mttf"] = f"{DEFAULT_MTTF_YEARS}y"
+        return ChainModel.continuous(replace(self, **filled))
 
     def stored_bytes(self) -> Fraction:
         return self.user_data.value

@@ -1,10 +1,10 @@
 """A user's own Markov chain, with rates written as expressions."""
 
 from collections import Counter
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 from flint import arb, fmpq
@@ -25,7 +25,7 @@ from exactrel.arithmetic.quantities import time_unit as parse_time_unit
 from exactrel.arithmetic.results import Measure
 from exactrel.markov.chain import MarkovChain
 from exactrel.markov.table import LOSS, Moves
-from exactrel.models.base import ChainModel
+from exactrel.models.base import ChainModel, Model
 from exactrel.models.chain_parts import (
     Transition,
     Written,
@@ -165,21 +165,44 @@ class Chain(ChainModel):
         return [(source, target, self._placed(rate)) for source, target, rate in self.transitions]
 
     @classmethod
-    def overriding(cls, saved: dict[str, Any], changes: dict[str, Any]) -> Self:
-        """Values that are set add to the saved ones, and must be used by some rate."""
-        values, new = (
-            assignments(saved.get("parameters", ())),
-            assignments(changes.get("parameters", ())),
-        )
+    def merged(cls, saved: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        """Values that are set add to the saved ones."""
+        values, new = (assignments(source.get("parameters", ())) for source in (saved, changes))
         by_lower = {name.lower(): name for name in values}
         values |= {n if n in values else by_lower.get(n.lower(), n): v for n, v in new.items()}
-        chain = super().overriding(saved, changes | {"parameters": values})
+        return super().merged(saved, changes | {"parameters": values})
+
+    @classmethod
+    def changes(cls, point: dict[str, Any]) -> dict[str, Any]:
+        own = {
+            name: value for name, value in super().changes(point).items() if name in cls.declared()
+        }
+        return own | {
+            "parameters": {n: v for n, v in super().changes(point).items() if n not in own}
+        }
+
+    @classmethod
+    def overriding(cls, saved: dict[str, Any], changes: dict[str, Any]) -> Self:
+        chain, new = super().overriding(saved, changes), assignments(changes.get("parameters", ()))
         for name in new:
             if name.lower() not in map(str.lower, chain._uses):
                 raise InputError(
                     f"`parameters`: no rate uses {shown(name)}; {suggestion(name, chain._uses)}"
                 )
         return chain
+
+    def continuous(self) -> dict[str, Callable[[Fraction], Model]]:
+        def scaled(name: str, factor: Fraction) -> Model:
+            node, where = self._definitions[name]
+            product = Node("product", (node, Node("number", value=factor)))
+            values = {n: Written("", *placed) for n, placed in self._definitions.items()}
+            return replace(self, parameters=values | {name: Written("", product, where)})
+
+        return {
+            name: partial(scaled, name)
+            for name, (node, _) in self._definitions.items()
+            if not node.names()
+        }
 
     def _is_failure_rate(self, name: str) -> bool:
         if self.failure_rates is None:

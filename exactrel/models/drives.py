@@ -1,25 +1,66 @@
 """The parameters of a drive's life, which several models share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Self
 
+from exactrel.arithmetic.errors import InputError
 from exactrel.arithmetic.numbers import Number, Numbers
-from exactrel.arithmetic.quantities import Quantity
-from exactrel.models.parameters import Parameter, inverse_of, time, yearly_rate
+from exactrel.arithmetic.quantities import SECONDS, Quantity, exact_text
+from exactrel.counting.poisson import poisson_interval
+from exactrel.models.parameters import Parameter, count, inverse_of, share, time, yearly_rate
+
+_FIELD_DATA = ("failures", "drive_days", "confidence")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FailingDrives:
     mttf: Parameter[Quantity | None] = time(
-        "A drive's mean time to failure; inf if it never fails", infinite=True, rivals=("afr",)
+        "A drive's mean time to failure; inf if it never fails",
+        infinite=True,
+        rivals=("afr", *_FIELD_DATA),
     )
     afr: Parameter[Quantity | None] = yearly_rate(
-        "Failures per drive-year, such as 1.5% or 500FIT", rivals=("mttf",)
+        "Failures per drive-year, such as 1.5% or 500FIT", rivals=("mttf", *_FIELD_DATA)
+    )
+    failures: Parameter[int | None] = count(
+        "Instead: the failures seen in the field", minimum=0, maximum=10**7, rivals=("mttf", "afr")
+    )
+    drive_days: Parameter[int | None] = count(
+        "The drive-days in which they were seen", rivals=("mttf", "afr")
+    )
+    confidence: Parameter[Quantity | None] = share(
+        "Of their interval (default: 95%)", rivals=("mttf", "afr"), stepwise=True
     )
 
     @property
     def failures_per_second(self) -> Fraction | None:
+        if self.failures is not None and self.drive_days:
+            return Fraction(self.failures, self.drive_days * SECONDS["d"])
         return inverse_of(self.mttf) if self.afr is None else self.afr.value
+
+    def check_field_data(self) -> None:
+        if (self.failures is None) != (self.drive_days is None) or (
+            self.confidence and not self.drive_days
+        ):
+            raise InputError("field data needs both `failures` and `drive_days`")
+        if self.confidence and not Fraction(1, 2) <= self.confidence.value <= 1 - Fraction(
+            1, 10**9
+        ):
+            raise InputError(
+                f"`confidence` {self.confidence} is out of range; give one such as 95%"
+            )
+
+    def with_rate(self, per_second: Fraction) -> Self:
+        text = exact_text(per_second * SECONDS["y"])
+        return replace(self, afr=text, **dict.fromkeys(("mttf", *_FIELD_DATA)))
+
+    def at_rate_limits(self) -> tuple[Self, Self]:
+        """The same system at the lowest and the highest rate that the field data allows."""
+        level = self.confidence.value if self.confidence else Fraction(95, 100)
+        low, high = poisson_interval(self.failures or 0, level)
+        seconds = (self.drive_days or 1) * SECONDS["d"]
+        return self.with_rate(low / seconds), self.with_rate(high / seconds)
 
     def failure_rate(self, numbers: Numbers) -> Number:
         return numbers.rare(numbers.given_rate(self.failures_per_second, "lam", "`mttf` or `afr`"))

@@ -71,9 +71,13 @@ class LoggedCell(Cell):
 
     trace: Parameter[FailureLog | None] = Parameter(_parse_log, "A failure log", show=None)
     window: Parameter[Quantity | None] = time(
-        "A failure this soon after another joins its burst (default: 120s)", zero=True
+        "A failure this soon after another joins its burst (default: 120s)",
+        zero=True,
+        stepwise=True,
     )
-    min_duration: Parameter[Quantity | None] = time("Leave out shorter outages", zero=True)
+    min_duration: Parameter[Quantity | None] = time(
+        "Leave out shorter outages", zero=True, stepwise=True
+    )
     span: Parameter[Quantity | None] = time("The time that the log covers (default: first to last)")
 
     def _check_log(self) -> None:

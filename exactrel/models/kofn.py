@@ -34,7 +34,8 @@ class KofN(Model, FailingDrives):
         show=lambda diagram: diagram.text,
     )
     block_loss: Parameter[Quantity | None] = share(
-        "The chance q that a block is lost", rivals=("afr", "mttf", "window")
+        "The chance q that a block is lost",
+        rivals=("afr", "mttf", "failures", "drive_days", "window"),
     )
     window: Parameter[Quantity | None] = time(
         "With a failure rate: the time within which failures add up", rivals=("block_loss",)

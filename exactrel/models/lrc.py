@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from math import comb
@@ -18,7 +18,7 @@ from exactrel.arithmetic.results import TIME, Measure
 from exactrel.counting.codes import Code, blocks_of
 from exactrel.markov.chain import MarkovChain
 from exactrel.markov.table import LOSS, Moves, check_state_count
-from exactrel.models.base import ChainModel
+from exactrel.models.base import ChainModel, Model
 from exactrel.models.code_specs import parse_code
 from exactrel.models.drives import EXPONENTIAL, REPAIR_POLICIES, RepairedDrives, repairs_under_way
 from exactrel.models.parameters import Parameter, choice, count, listed, parse_share, switch, time
@@ -217,6 +217,18 @@ class Lrc(ChainModel, RepairedDrives):
             | self._code_measures(self.code)
             | (_table("ideal_decodable", ideal) if ideal else {})
         )
+
+    def continuous(self) -> dict[str, Callable[[Fraction], Model]]:
+        def scaled(index: int, ratio: Quantity, factor: Fraction) -> Model:
+            ratios = list(self.ratios or ())
+            ratios[index] = ratio.times(factor)
+            return replace(self, ratios=ratios)
+
+        return super().continuous() | {
+            f"ratios[{index + 1}]": partial(scaled, index, ratio)
+            for index, ratio in enumerate(self.ratios or ())
+            if isinstance(ratio, Quantity) and ratio.value
+        }
 
     def usual_results(self, measures: dict[str, Measure]) -> list[str]:
         """A code with no rates at all still has its table."""

@@ -14,7 +14,7 @@ from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import TIME, Measure, Result
 from exactrel.counting.hardware import Part
 from exactrel.counting.hardware_loss import file_loss_rate
-from exactrel.counting.loss_events import LossEventSum
+from exactrel.counting.loss_events import loss_event_rate
 from exactrel.counting.placements import PLACEMENTS, Partitioned, Placement, choose
 from exactrel.formulas import angus_mtbf
 from exactrel.models.base import result_method
@@ -56,7 +56,7 @@ class Odf(EventModel, Deployment):
     )
     drives: Parameter[int | None] = count("The number of drives", rivals=("capacity",))
     capacity: Parameter[Quantity | None] = size(
-        "Use the fewest drives that give this usable capacity", rivals=("drives",)
+        "Use the fewest drives that give this usable capacity", rivals=("drives",), stepwise=True
     )
     data: Parameter[int] = count("Data chunks in a file", maximum=MAX_WIDTH, required=True)
     parity: Parameter[int] = count(
@@ -221,24 +221,15 @@ class Odf(EventModel, Deployment):
         )
 
     def _loss_event_rate(self, drives: Number, occupied: Chance, numbers: Numbers) -> Number:
-        """Equation 4, with f = 1/(MTTF + MTTR) as the paper's figures need."""
         lam, mu = self.failure_rate(numbers), self._mu(numbers)
-        if numbers.is_zero(lam):
-            return lam
-        if numbers.leading:
-            others_down = choose(drives - 1, self.parity, numbers) * (lam / mu) ** self.parity
-            return drives * lam * others_down * occupied.yes
-        down = Chance(lam / (lam + mu), mu / (lam + mu))
-        terms = LossEventSum(drives - 1, self.parity, drives - self.data, down, occupied)
-        return drives * lam * down.no * terms.total(numbers)
+        return loss_event_rate(drives, self.data, self.parity, occupied, lam, mu, numbers)
 
     @remembered
     def _by_equation_4(self, numbers: Numbers) -> Number:
         # Logarithms of factorials cancel, and a long sum adds up its roundings.
         with numbers.sharper((self.drive_count or 0).bit_length() + 16):
-            return self._loss_event_rate(
-                self._d(numbers), self.general_occupation(numbers), numbers
-            )
+            occupied = self.general_occupation(numbers)
+            return self._loss_event_rate(self._d(numbers), occupied, numbers)
 
     @remembered
     def data_loss_rate(self, numbers: Numbers) -> Number:
@@ -309,7 +300,10 @@ class Odf(EventModel, Deployment):
             }
         elif self._partitioned and not alone:
             measures["mtble_equation_4"] = Measure(
-                lambda n: mean_gap(self._by_equation_4(n), n), TIME, approximation=INDEPENDENT_SETS
+                lambda n: mean_gap(self._by_equation_4(n), n),
+                TIME,
+                approximation=INDEPENDENT_SETS,
+                aside=True,
             )
         elif alone:
             measures["angus_mtbf"] = Measure(

@@ -31,6 +31,8 @@ class Parameter(Generic[T]):
     rivals: tuple[str, ...] = ()
     """Other ways to say the same thing, which cannot be given together with this one."""
     repeated: bool = False
+    stepwise: bool = False
+    """Whether results move in jumps with it, so that it has no sensitivity."""
     flag: str = ""
     show: Callable[[Any], Any] | None = exact_text
     """Writes the value as text that `parse` reads; None leaves it out of the inputs shown."""

@@ -9,7 +9,7 @@ from typing import ClassVar
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.errors import InputError
 from exactrel.arithmetic.numbers import Number, Numbers
-from exactrel.arithmetic.quantities import Quantity
+from exactrel.arithmetic.quantities import Dimension, Quantity
 from exactrel.arithmetic.results import Measure
 from exactrel.formulas import dire_5_13
 from exactrel.markov.chain import MarkovChain
@@ -88,10 +88,9 @@ class Raid(ChainModel, RepairedDrives):
         return crews * dire_5_13(G=G, m=self.parity, lam=lam, mu=numbers.of(mu)) / self.groups
 
     def _by_windows(self, mission: Quantity, numbers: Numbers) -> Chance:
-        self._mu(numbers)
-        array = KofN(
-            data=self.data, parity=self.parity, mttf=self.mttf, afr=self.afr, window=self.mttr
-        )
+        self._textbook(numbers)  # Any input that is missing is then named as ours.
+        rate = Quantity(self.failures_per_second, Dimension.RATE, "")
+        array = KofN(data=self.data, parity=self.parity, afr=rate, window=self.mttr)
         return array.loss_chance(mission, numbers).in_any_of(self.groups, numbers)
 
     def _measures(self, mission: Quantity) -> dict[str, Measure]:
@@ -106,6 +105,7 @@ class Raid(ChainModel, RepairedDrives):
             measures["window_loss_probability"] = Measure.of_chance(
                 lambda numbers: self._by_windows(mission, numbers),
                 approximation=f"Backblaze's method, with windows of {self.mttr}{caveat}",
+                aside=True,
             )
         return measures
 

@@ -1,9 +1,10 @@
 """A system of independent sections, such as tiers (Hall 2016, section 6.3)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import ClassVar
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.errors import InputError, LimitError, MissingInputError, shown
@@ -11,7 +12,7 @@ from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import TIME, Measure
 from exactrel.counting.tails import more_than
-from exactrel.models.base import ChainModel, RateModel
+from exactrel.models.base import ChainModel, Model, RateModel
 from exactrel.models.event_rates import POISSON, EventModel, mean_gap
 from exactrel.models.parameters import Parameter, count, several, size
 
@@ -122,6 +123,21 @@ class Sections(EventModel):
             for name in measures.keys() & {"mlr", "bytes_lost_per_year"}:
                 measures[name] = replace(measures[name], approximation=whole)
         return measures | {f"mtble[{section.name}]": alone(section) for section in self.sections}
+
+    def continuous(self) -> dict[str, Callable[[Fraction], Model]]:
+        def scaled(index: int, scale: Callable[[Fraction], Any], factor: Fraction) -> Model:
+            sections = list(self.sections)
+            sections[index] = replace(sections[index], model=scale(factor))
+            return replace(self, sections=sections)
+
+        return {
+            f"{name}[{section.name}]": partial(scaled, index, scale)
+            for index, section in enumerate(self.sections)
+            for name, scale in section.model.continuous().items()
+        }
+
+    def cautious(self) -> Self:
+        return replace(self, sections=[replace(s, model=s.model.cautious()) for s in self.sections])
 
     def assumptions(self) -> list[str]:
         notes = ["sections share no drives and no files, and fail independently"]

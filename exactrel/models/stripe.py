@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import ClassVar
@@ -15,7 +15,7 @@ from exactrel.arithmetic.results import TIME, Measure
 from exactrel.counting.cells import rack_aware_hits, random_hits
 from exactrel.markov.chain import MarkovChain
 from exactrel.markov.table import LOSS, Moves, check_state_count
-from exactrel.models.base import ChainModel, result_method
+from exactrel.models.base import ChainModel, Model, result_method
 from exactrel.models.bursts import (
     SIZE_CLASSES,
     Burst,
@@ -329,6 +329,18 @@ class Stripe(ChainModel, LoggedCell):
         for burst in self.burst if self.per_burst else ():
             measures |= self._burst_measures(burst)
         return measures
+
+    def continuous(self) -> dict[str, Callable[[Fraction], Model]]:
+        def scaled(index: int, rate: Quantity, factor: Fraction) -> Model:
+            bursts = list(self.burst)
+            bursts[index] = bursts[index]._replace(rate=rate.times(factor))
+            return replace(self, burst=bursts)
+
+        return super().continuous() | {
+            f"burst[{burst.shape}]": partial(scaled, index, burst.rate)
+            for index, burst in enumerate(self.burst)
+            if isinstance(burst.rate, Quantity) and burst.rate.value
+        }
 
     def assumptions(self) -> list[str]:
         notes = [

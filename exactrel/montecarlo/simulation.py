@@ -30,9 +30,7 @@ def _as_odf(section: Section) -> Odf:
     model = section.model
     if isinstance(model, Raid) and model.data and model.repair == "parallel" and not model.ure:
         times = {
-            name: getattr(model, name)
-            for name in ("mttf", "afr", "mttr", "failures", "drive_days")
-            if hasattr(model, name)
+            name: getattr(model, name) for name in ("mttf", "afr", "mttr", "failures", "drive_days")
         }
         drives = model.groups * (model.data + model.parity)
         return Odf(

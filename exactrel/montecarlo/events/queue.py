@@ -75,4 +75,4 @@ def admit(later: Times, horizon: float, times: Times, indices: Events, size: int
         end = np.uint64(end + np.uint64(later[index] < horizon))
     for place in range(size, np.int64(end)):
         times[place], later[indices[place]] = later[indices[place]], np.inf
-    return np.int64(end)
+    return int(np.int64(end))

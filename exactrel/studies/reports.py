@@ -26,7 +26,7 @@ def _interval(result: Result | Estimate) -> Json:
 def result_json(result: Result, name: str = "") -> Json:
     return _interval(result) | _present(
         exact=None if result.exact is None else exact_text(result.exact),
-        whole=str(math.floor(result)) if name == "nines" and not result.infinite else None,
+        whole=str(math.floor(result)) if name.startswith("nines") and not result.infinite else None,
         approximation=result.approximation,
         note=result.note,
     )
@@ -67,22 +67,18 @@ def solve_report(
     digits: int,
     exact: bool,
     unit: str,
+    brief: bool = False,
 ) -> Json:
+    """`brief` leaves out the results that are only there to compare with."""
     measures = model.measures(mission)
-    names = (
-        [model.result_name(name, measures) for name in only]
-        if only
-        else model.usual_results(measures)
-    )
+    usual = [name for name in model.usual_results(measures) if not (brief and measures[name].aside)]
+    names = [model.result_name(name, measures) for name in only] if only else usual
     results = _each(
         names,
         lambda name: _solved(name, measures[name], digits, exact, unit),
         names if only else [model.headline],
     )
-    timed = any(
-        measure.note.startswith("within")
-        for measure in map(measures.__getitem__, model.usual_results(measures))
-    )
+    timed = any(measures[name].note.startswith("within") for name in usual)
     return heading(model, mission=mission if timed else None) | results
 
 
@@ -105,20 +101,6 @@ def derivations(model: Model, *, mission: object, only: Sequence[str] | None, un
     if model.name != "chain":  # A chain's symbols keep the unit of its file.
         report["assumptions"].append(f"symbols that are rates are per {unit}")
     return report
-
-
-def derivations_json(report: Json) -> Json:
-    from exactrel.formats.printing import latex_text, sympify_text
-
-    def written(result: Json) -> Json:
-        return result | {
-            "expression": sympify_text(result["expression"]),
-            "leading": sympify_text(result["leading"]),
-            "latex": latex_text(result["expression"]),
-            "leading_latex": latex_text(result["leading"]),
-        }
-
-    return report | {"results": {name: written(r) for name, r in report["results"].items()}}
 
 
 def estimate_json(estimate: Estimate) -> Json:

@@ -1,0 +1,145 @@
+"""The verb `design`: a search of layouts, or with a model, the inverse question."""
+
+from decimal import Decimal
+from typing import Any
+
+import click
+
+from exactrel.cli import display
+from exactrel.cli.commands import VerbGroup, finish, given, options_for
+from exactrel.cli.terminal import progress_shown
+from exactrel.cli.verbs import Outcome, Request, Verb, options_of
+from exactrel.models.parameters import Parameter, read_all
+from exactrel.studies.designs import LIMITS, NINES, design
+from exactrel.studies.reports import Json
+from exactrel.studies.thresholds import threshold
+
+SHOWN_FRONT = 25
+
+
+def _layout_table(rows: list[Json]) -> list[str]:
+    nines = "nines_low" if "nines_low" in rows[0]["results"] else "nines"
+    cells = [
+        ["code", "placement", "drives", "overhead", "scatter", nines, "cost" * ("cost" in rows[0])]
+    ]
+    for row in rows:
+        inputs = row["inputs"]
+        settings = (f"--{key} {inputs[key]}" for key in ("scatter", "racks") if key in inputs)
+        cells.append(
+            [
+                f"{inputs['data']}+{inputs['parity']}",
+                " ".join([inputs["placement"], *settings]),
+                inputs["drives"],
+                f"{Decimal(row['overhead']):.1%}",
+                row["scatter_width"],
+                row["results"][nines]["value"],
+                row.get("cost", ""),
+            ]
+        )
+    return display.table(cells)
+
+
+def _layouts_text(report: Json) -> str:
+    if report["met"]:
+        lines = [
+            f"The cheapest layouts with a proven {report['target']} nines",
+            *_layout_table(report["rows"]),
+        ]
+    else:
+        lines = [
+            f"No layout reaches {report['target']} nines. The closest is",
+            *_layout_table([report["closest"]]),
+        ]
+    front = report["front"]
+    lines += [
+        "",
+        "The front: each has more nines than any cheaper one",
+        *_layout_table(front[:SHOWN_FRONT]),
+    ]
+    lines += [f"  ... and {len(front) - SHOWN_FRONT} dearer ones in --json"] * (
+        len(front) > SHOWN_FRONT
+    )
+    notes = [
+        "only drives fail, independently, and repair takes as long for a wide stripe as for a narrow one",
+        "loss events are taken as a Poisson process, by Hall's approximation unless partitioned",
+        "solve odf gives the same figures for any row",
+    ]
+    return "\n".join(lines + display.section("Assumptions", notes))
+
+
+def _search(**flags: Any) -> int:
+    flags = given(flags)
+    options = read_all(_OPTIONS, {key: flags.pop(key) for key in _OPTIONS if key in flags})
+    with progress_shown():
+        report = design(
+            mission=options["mission"],
+            digits=options["digits"],
+            unit=options["unit"] or "y",
+            **flags,
+        )
+    if options["plot"]:
+        from exactrel.cli.plots import front_figure, save
+
+        save(front_figure(report), options["plot"])
+    return finish(Outcome.of(report, options["json"], _layouts_text))
+
+
+def _threshold_text(report: Json) -> str:
+    name, value, target = (report[key] for key in ("find", "value", "target"))
+    if not report["met"]:
+        verdict = f"No {name} that was tried reaches {target} nines. The closest is {value}."
+    elif "limit" in report:
+        verdict = f"For {target} nines, {name} can be at {report['limit']} {value}."
+    else:
+        verdict = f"{target} nines hold for every {name} that was tried, as far as {value}."
+    return f"{verdict}\n\n{display.solution_text(report.get('closest') or report['rows'][0])}"
+
+
+def _find(request: Request) -> Outcome:
+    scenario = request.scenario.read_files()
+    fixed = scenario.model.merged(scenario.options, request.flags)
+    report = threshold(
+        scenario.model, **request.given("find", "nines", "mission", "digits", "unit"), **fixed
+    )
+    for row in report["rows"]:
+        row["inputs"] = request.file_inputs | row["inputs"]
+    return Outcome.of(report, request.options["json"], _threshold_text)
+
+
+_OPTIONS = options_of("mission digits unit", plot=Parameter(str, "Draw the front", "FILE"))
+_FIND: Parameter[str] = Parameter(
+    str,
+    "The parameter to push as far as the target allows, such as mttr or afr",
+    "NAME",
+    required=True,
+)
+_HELP = """The cheapest layouts that reach a target.
+
+With a model or scenario first, and --find, it gives instead the furthest value of one parameter:
+
+\b
+exactrel design raid --data 17 --parity 3 --afr 1% --nines 11 --find mttr
+"""
+
+
+class _Design(click.Command):
+    def make_context(
+        self,
+        info_name: str | None,
+        args: list[str],
+        parent: click.Context | None = None,
+        **extra: Any,
+    ) -> click.Context:
+        if args and not args[0].startswith("-"):
+            verb = Verb("", _find, options_of("mission digits unit", nines=NINES, find=_FIND))
+            return VerbGroup("design", verb).make_context(info_name, args, parent, **extra)
+        return super().make_context(info_name, args, parent, **extra)
+
+
+def command() -> click.Command:
+    return _Design(
+        "design",
+        callback=_search,
+        params=options_for([*LIMITS.values(), *_OPTIONS.values()]),
+        help=_HELP,
+    )

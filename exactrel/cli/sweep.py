@@ -1,0 +1,87 @@
+"""The verb `sweep`."""
+
+from exactrel.arithmetic.errors import InputError
+from exactrel.cli.display import section, table
+from exactrel.cli.terminal import with_flags
+from exactrel.cli.verbs import Outcome, Request
+from exactrel.formats.spreadsheets import csv_text
+from exactrel.formats.text import write_whole
+from exactrel.studies.reports import Json
+from exactrel.studies.sweeps import sweep
+
+
+def result_units(rows: list[Json]) -> dict[str, str]:
+    return {name: result["unit"] for row in rows for name, result in row["results"].items()}
+
+
+def _remark(row: Json) -> str:
+    missing = (f"{name}: {why}" for name, why in row.get("unavailable", {}).items())
+    return row.get("error") or with_flags("; ".join(missing))
+
+
+def _cells(rows: list[Json], ends: tuple[str, ...]) -> list[list[str]]:
+    units = result_units(rows)
+    columns = [(name, end) for name in units for end in ends]
+    header = [
+        name + f"_{end}" * (end != "value") + f" ({units[name]})" * bool(units[name])
+        for name, end in columns
+    ]
+    body = (
+        [
+            *row["varied"].values(),
+            *(row["results"].get(name, {}).get(end, "") for name, end in columns),
+            _remark(row),
+        ]
+        for row in rows
+    )
+    return [[*rows[0]["varied"], *header, "error"], *body]
+
+
+def _text(rows: list[Json], exact: bool) -> str:
+    cells = _cells(rows, ("value", "exact") if exact else ("value",))
+    if not any(line[-1] for line in cells[1:]):
+        cells = [line[:-1] for line in cells]
+    solved = [row for row in rows if row["results"]]
+    common = [
+        note
+        for note in solved[0]["assumptions"]
+        if all(note in row["assumptions"] for row in solved)
+    ]
+    caveats = (
+        f"{name}: {r['approximation']}"
+        for row in solved
+        for name, r in row["results"].items()
+        if "approximation" in r
+    )
+    notes = section("Approximations", list(dict.fromkeys(caveats))[:10]) + section(
+        "Assumptions", common
+    )
+    return "\n".join(table(cells, "") + notes)
+
+
+def run(request: Request) -> Outcome:
+    options, flags = request.options, dict(request.flags)
+    if options["plot"]:
+        from exactrel.cli.plots import plot_format, save, sweep_figure
+
+        plot_format(options["plot"])
+    scenario = request.scenario.read_files()
+    declared = scenario.model.declared()
+    fixed = scenario.model.merged(
+        scenario.options, {key: declared[key].read(v) for key, v in flags.items()}
+    )
+    solving = request.given("only", "mission", "digits", "exact", "unit", "jobs", "scheduler")
+    rows = sweep(scenario.model, options["vary"], **solving, **fixed)
+    if not any(row["results"] for row in rows):
+        raise InputError(f"every point failed; the first: {rows[0]['error']}")
+    for row in rows:
+        row["inputs"] = request.file_inputs | row["inputs"]
+        row |= {"error": with_flags(row["error"])} if "error" in row else {}
+    ends = ("value", "lower", "upper", *["exact"] * options["exact"])
+    if options["csv"] not in (None, "-"):
+        write_whole(options["csv"], csv_text(_cells(rows, ends)))
+    if options["plot"]:
+        save(sweep_figure(rows, scenario.model), options["plot"])
+    if options["csv"] == "-" and not options["json"]:
+        return Outcome(csv_text(_cells(rows, ends)).rstrip("\n"))
+    return Outcome.of({"rows": rows}, options["json"], lambda _: _text(rows, options["exact"]))

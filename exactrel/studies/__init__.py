@@ -1,0 +1,1 @@
+"""Questions that take many solves: reports, sweeps, sensitivity and design."""

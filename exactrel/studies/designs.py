@@ -1,0 +1,157 @@
+"""The cheapest layouts whose proven bound meets a target."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from exactrel.arithmetic.errors import InputError, LimitError
+from exactrel.arithmetic.progress import tracked
+from exactrel.arithmetic.quantities import Dimension, Quantity
+from exactrel.arithmetic.results import DEFAULT_DIGITS, Result
+from exactrel.models.base import DEFAULT_MISSION
+from exactrel.models.odf import Odf
+from exactrel.models.parameters import (
+    Parameter,
+    amount,
+    count,
+    listed,
+    named,
+    parse_choice,
+    read_all,
+    size,
+)
+from exactrel.studies.axes import number_text
+from exactrel.studies.reports import Json, solve_report
+
+SEARCHED = ("partitioned", "copyset", "limited-spread", "one-per-rack", "spread")
+SHOWN_RESULTS = ("nines", "loss_probability", "mtble", "mlr")
+NINES: Parameter[Quantity] = Parameter(
+    lambda value: amount(value, Dimension.NUMBER),
+    "The target, for the mission",
+    "NINES",
+    required=True,
+)
+_OF_THE_DRIVES = (
+    "drive_size",
+    "file_size",
+    "fill",
+    "mttf",
+    "afr",
+    "failures",
+    "drive_days",
+    "confidence",
+    "mttr",
+)
+LIMITS: dict[str, Parameter[Any]] = named(
+    capacity=size("The usable capacity needed", required=True),
+    nines=NINES,
+    max_width=count("The widest stripe, data and parity together", maximum=64, default=24),
+    racks=count("Racks available; a stripe then has at most one chunk in each"),
+    min_scatter=count(
+        "The least number of other drives that share data with each", minimum=0, default=0
+    ),
+    placement=Parameter(
+        lambda value: [parse_choice(entry, SEARCHED) for entry in listed(value)],
+        "Search only these",
+        ",".join(SEARCHED),
+        default=SEARCHED,
+    ),
+    drive_price=Parameter(
+        lambda value: amount(value, Dimension.NUMBER), "The price of a drive", "PRICE"
+    ),
+    top=count("How many layouts to list", default=10),
+) | {name: Odf.declared()[name] for name in _OF_THE_DRIVES}
+
+
+class _Layout(NamedTuple):
+    system: Odf
+    drives: int
+    scatter_width: int
+    nines: Result
+
+
+def _placements(width: int, limits: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Each with the least scatter that will do, since more only adds fatal sets."""
+    least, racks = limits["min_scatter"], limits["racks"]
+    options: dict[str, dict[str, Any]] = {"partitioned": {}}
+    if width > 1:
+        options["copyset"] = {"scatter": max(2, math.ceil(least / (width - 1)))}
+        # A window no wider than the racks has its drives in different ones.
+        if not racks or max(width - 1, math.ceil(least / 2)) < racks:
+            options["limited-spread"] = {"scatter": max(width - 1, math.ceil(least / 2))}
+        options |= {"one-per-rack": {"racks": racks}} if racks else {"spread": {}}
+    return ({"placement": name} | options[name] for name in limits["placement"] if name in options)
+
+
+def _scatter_width(system: Odf, drives: int) -> int:
+    others, z = system.data + system.parity - 1, system.scatter or 1
+    widths = {
+        "limited-spread": 2 * z,
+        "spread": drives,
+        "one-per-rack": drives - drives // (system.racks or 1),
+    }
+    return min(widths.get(system.placement or "", z * others), drives - 1)
+
+
+def _layouts(limits: dict[str, Any], mission: object) -> Iterator[_Layout]:
+    widest = min(limits["max_width"], limits["racks"] or limits["max_width"])
+    codes = [(width - parity, parity) for width in range(1, widest + 1) for parity in range(width)]
+    drives = {name: limits[name] for name in _OF_THE_DRIVES}
+    for data, parity in tracked(codes, "searching layouts", len(codes)):
+        for placement in _placements(data + parity, limits):
+            shape = {"data": data, "parity": parity, **placement, **drives}
+            count = Odf(capacity=limits["capacity"], **shape).drive_count or 0
+            if (scatter := _scatter_width(system := Odf(drives=count, **shape), count)) >= limits[
+                "min_scatter"
+            ]:
+                yield _Layout(
+                    system, count, scatter, system.cautious().solve("nines", mission=mission)
+                )
+
+
+def design(
+    *,
+    mission: object = DEFAULT_MISSION,
+    digits: int = DEFAULT_DIGITS,
+    unit: str = "y",
+    **options: Any,
+) -> Json:
+    """Search codes and placements. The keywords are the flags' names, and the result is as in the JSON."""
+    limits = read_all(LIMITS, options)
+    if limits["racks"] is None and limits["placement"] == ["one-per-rack"]:
+        raise InputError("`placement` one-per-rack needs `racks`")
+    layouts = sorted(_layouts(limits, mission), key=lambda layout: layout.nines.lower, reverse=True)
+    if not layouts:
+        raise LimitError(
+            "no layout is within these limits; lower `min_scatter`, or allow more `racks` or `placement`s"
+        )
+    closest, target = layouts[0], limits["nines"].value
+    layouts.sort(key=lambda layout: layout.drives)
+    meeting = [layout for layout in layouts if layout.nines >= target]
+    front = layouts[:1]
+    for layout in layouts:
+        if layout.nines.lower > front[-1].nines.upper:
+            front.append(layout)
+
+    def row(layout: _Layout) -> Json:
+        only = [*SHOWN_RESULTS, *["nines_low"] * (limits["failures"] is not None)]
+        report = solve_report(
+            layout.system, mission=mission, only=only, digits=digits, exact=False, unit=unit
+        )
+        overhead = layout.drives * limits["drive_size"].value / limits["capacity"].value - 1
+        price: Quantity | None = limits["drive_price"]
+        extras = {"overhead": number_text(overhead, 6), "scatter_width": str(layout.scatter_width)}
+        return (
+            report
+            | extras
+            | ({"cost": number_text(price.value * layout.drives, 30)} if price else {})
+        )
+
+    outcome = {
+        "rows": list(map(row, meeting[: limits["top"]])),
+        "front": list(map(row, front)),
+        "met": bool(meeting),
+    }
+    return (
+        outcome | {"target": str(limits["nines"])} | ({} if meeting else {"closest": row(closest)})
+    )

@@ -1,0 +1,129 @@
+"""The inverse question: how far one parameter can go while a target still holds."""
+
+from collections.abc import Callable
+from decimal import ROUND_FLOOR, Context, Decimal
+from functools import cache
+from typing import Any
+
+from exactrel.arithmetic.errors import InputError, LimitError, located, shown, suggestion
+from exactrel.arithmetic.progress import report
+from exactrel.arithmetic.quantities import Quantity
+from exactrel.arithmetic.results import DEFAULT_DIGITS, Result
+from exactrel.models.base import DEFAULT_MISSION, Model
+from exactrel.studies.axes import number_text, split_unit
+from exactrel.studies.designs import NINES
+from exactrel.studies.reports import Json, solve_report
+
+FOUND_DIGITS = 6
+REACH = 15
+"""The search goes this many powers of ten either way."""
+_STARTS = {"TIME": "24h", "RATE": "1%", "SHARE": "1%", "SIZE": "1TB", "BANDWIDTH": "100MB/s"}
+
+
+def _start(kind: type[Model], saved: dict[str, Any], name: str) -> str:
+    declared = kind.declared()
+    if kind.name == "chain" and name not in declared:
+        return "1"
+    continuous = [key for key, p in declared.items() if p.metavar in _STARTS]
+    if name not in continuous:
+        raise InputError(
+            f"`find`: {shown(name)} is no continuous parameter of {kind.name}; "
+            + suggestion(name, continuous)
+        )
+    given = declared[name].read(saved.get(name))
+    if isinstance(given, Quantity) and given.finite:
+        return given.text
+    return "10y" if "mttf" in name else _STARTS[declared[name].metavar]
+
+
+def _bracket(
+    start: Decimal, nines: Callable[[Decimal], Result | None], target: Any
+) -> tuple[Decimal, Decimal | None]:
+    """A value that meets the target and one a power of ten away that does not, or else the best or last tried."""
+    first = nines(start)
+    assert first is not None
+    nearby = ((k, nines(start.scaleb(k))) for k in (1, -1, 3, -3, 6, -6))
+    better = next(
+        (
+            1 if (k > 0) == (r.lower > first.lower) else -1
+            for k, r in nearby
+            if r and r.value != first.value
+        ),
+        0,
+    )
+    if not better:
+        raise LimitError("it has no effect on the loss probability")
+    met, here = first >= target, start
+    for _ in range(REACH):
+        there = here.scaleb(-better if met else better)
+        found = nines(there)
+        if found is None and not met:
+            break
+        if met != (found is not None and found >= target):
+            return (here, there) if met else (there, here)
+        here = there
+    return here, None
+
+
+def threshold(
+    model: Model | type[Model],
+    find: str,
+    *,
+    nines: object,
+    mission: object = DEFAULT_MISSION,
+    digits: int = DEFAULT_DIGITS,
+    unit: str = "y",
+    **fixed: Any,
+) -> Json:
+    """The furthest value of one parameter, to six digits, at which the nines are proven to hold.
+
+    The result is as in the JSON output; its `value` is the text of that value.
+    """
+    kind = model if isinstance(model, type) else type(model)
+    saved = kind.merged({} if isinstance(model, type) else model.__getstate__(), fixed)
+    name = find if kind.name == "chain" else find.lower().replace("-", "_").lstrip("_")
+    with located("`nines`"):
+        target = NINES.parse(nines)
+    number, suffix = split_unit(_start(kind, saved, name))
+    grid = Context(FOUND_DIGITS, ROUND_FLOOR)
+    start = grid.divide(number.numerator, number.denominator)
+
+    def at(value: Decimal) -> Model:
+        return kind.overriding(
+            saved, kind.changes({name: number_text(value, FOUND_DIGITS) + suffix})
+        )
+
+    @cache
+    def nines_at(value: Decimal) -> Result | None:
+        """None beyond the parameter's range."""
+        report(f"trying {name} = {value:.6g}{suffix}")
+        try:
+            return at(value).cautious().solve("nines", mission=mission, digits=6)
+        except InputError:
+            if value == start:
+                raise
+            return None
+
+    good, bad = _bracket(start, nines_at, target.value)
+    while bad is not None:
+        low, high = sorted((good, bad))
+        if (middle := max(grid.divide(Context(40).add(low, high), 2), grid.next_plus(low))) >= high:
+            break
+        found = nines_at(middle)
+        good, bad = (middle, bad) if found is not None and found >= target.value else (good, middle)
+    reached = nines_at(good)
+    met, row = (
+        reached is not None and reached >= target.value,
+        solve_report(
+            at(good), mission=mission, only=None, digits=digits, exact=False, unit=unit, brief=True
+        ),
+    )
+    outcome = {
+        "rows": [row] * met,
+        "met": met,
+        "target": str(target),
+        "find": name,
+        "value": number_text(good, FOUND_DIGITS) + suffix,
+    }
+    limit = None if bad is None or nines_at(bad) is None else "most" if bad > good else "least"
+    return outcome | ({"limit": limit} if limit else {}) | ({} if met else {"closest": row})
