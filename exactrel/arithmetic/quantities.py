@@ -7,6 +7,7 @@ from datetime import timedelta
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
+from functools import lru_cache
 
 from flint import fmpz
 
@@ -101,6 +102,7 @@ def exact_text(value: object) -> str:
     raise InputError(f"{shown(value)} is a {type(value).__name__}; give a number or text")
 
 
+@lru_cache(1024)
 def parse_decimal(text: str) -> Fraction:
     """The exact value of an unsigned decimal that matches DECIMAL."""
     digits, _, exponent = text.replace("_", "").lower().partition("e")
@@ -189,6 +191,8 @@ def parse_quantity(value: object, *expected: Dimension) -> Quantity:
 
 def parse_count(value: object, minimum: int = 0, maximum: int = 10**30) -> int:
     """Read a whole number within limits. `1e12`, `10^12` and `1,080` are all whole."""
+    if type(value) is int and minimum <= value <= maximum:
+        return value
     text = exact_text(value).strip()
     if re.fullmatch(r"[1-9][0-9]{0,2}([, ][0-9]{3})+", text):
         text = re.sub("[, ]", "", text)

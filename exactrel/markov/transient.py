@@ -105,7 +105,7 @@ def _exponential(rows: list[Row], exits: list[arb]) -> Chance:
 
 def _few_states(start: Hashable, rules: Rules, time: Formula, numbers: Balls) -> Chance | None:
     """None if the chain is not small, or if this does not soon give the accuracy wanted."""
-    bits = numbers.bits + 96
+    bits = numbers.bits + 160
     for _ in range(3):
         fine = replace(numbers, bits=bits)
         with precision(bits):

@@ -39,7 +39,7 @@ def _start(kind: type[Model], saved: dict[str, Any], name: str) -> str:
 def _bracket(
     start: Decimal, nines: Callable[[Decimal], Result | None], target: Any
 ) -> tuple[Decimal, Decimal | None]:
-    """A value that meets the target and one a power of ten away that does not, or else the best or last tried."""
+    """A value that meets the target and one ten times off that does not; or else the last tried."""
     first = nines(start)
     assert first is not None
     nearby = ((k, nines(start.scaleb(k))) for k in (1, -1, 3, -3, 6, -6))
