@@ -101,7 +101,11 @@ class Numbers(ABC):
     def given(self, value: int | Fraction | None, symbol: str, needed: str) -> Number:
         return self.unknown(symbol, needed) if value is None else self.of(value)
 
-    def given_rate(self, per_second: Fraction | None, symbol: str, needed: str) -> Number:
+    def given_rate(
+        self, per_second: Fraction | None, symbol: str, needed: str, default: Fraction | None = None
+    ) -> Number:
+        """The default serves for numbers only; in a closed form the symbol stays."""
+        per_second = default if per_second is None and not self.symbolic else per_second
         return self.unknown(symbol, needed) if per_second is None else self.rate(per_second)
 
     def rare(self, x: Number) -> Number:

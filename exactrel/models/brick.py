@@ -125,9 +125,8 @@ class Brick(ChainModel, FailingDrives):
         check_state_count((self._span - self.replicas + 1) * copies * phases, "use fewer `bricks`")
 
     def failure_rate(self, numbers: Numbers) -> Number:
-        if self.failures_per_second is None and not numbers.symbolic:
-            return numbers.rate(Fraction(1, DEFAULT_MTTF_YEARS * SECONDS["y"]))
-        return super().failure_rate(numbers)
+        default = Fraction(1, DEFAULT_MTTF_YEARS * SECONDS["y"])
+        return numbers.rare(numbers.given_rate(self.failures_per_second, "lam", "`mttf`", default))
 
     def rates(self, numbers: Numbers) -> BrickRates:
         p_r, p_l, p_p = map(numbers.of, self.shares)

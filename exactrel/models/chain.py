@@ -198,11 +198,11 @@ class Chain(ChainModel):
             values = {n: Written("", *placed) for n, placed in self._definitions.items()}
             return replace(self, parameters=values | {name: Written("", product, where)})
 
-        return {
-            name: partial(scaled, name)
-            for name, (node, _) in self._definitions.items()
-            if not node.names()
-        }
+        return {name: partial(scaled, name) for name in self.plain_values()}
+
+    def plain_values(self) -> dict[str, Node]:
+        """The named values that use no other name."""
+        return {name: node for name, (node, _) in self._definitions.items() if not node.names()}
 
     def _is_failure_rate(self, name: str) -> bool:
         if self.failure_rates is None:

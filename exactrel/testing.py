@@ -1,0 +1,198 @@
+"""Hold your own model or formula to exactrel's checks. This needs the extra `testing`.
+
+Each check raises AssertionError, and so does any that it could not make.
+"""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from flint import arb
+from hypothesis import strategies as st
+
+from exactrel.arithmetic.errors import NotExactError
+from exactrel.arithmetic.evaluation import Evaluator
+from exactrel.arithmetic.numbers import Balls, Number, Rationals, precision, to_fmpq
+from exactrel.arithmetic.quantities import SECONDS, Dimension, parse_quantity
+from exactrel.arithmetic.results import Result
+from exactrel.arithmetic.symbols import Symbols
+from exactrel.models.base import DEFAULT_MISSION, Model
+from exactrel.models.chain import Chain
+from exactrel.models.cluster import Cluster
+from exactrel.models.raid import Raid
+from exactrel.montecarlo.verification import verify
+
+__all__ = [
+    "chains",
+    "check_closed_form",
+    "check_enclosures",
+    "check_formula",
+    "check_model",
+    "check_simulation",
+    "clusters",
+    "raids",
+    "rates",
+]
+
+_DIGITS = 40
+
+
+def rates(smallest_power: int = -7, largest_power: int = 1) -> st.SearchStrategy[Fraction]:
+    """Exact positive numbers over many powers of ten, which make chains stiff."""
+    powers = st.integers(smallest_power, largest_power)
+    return st.builds(lambda n, power: n * Fraction(10) ** power, st.integers(1, 99), powers)
+
+
+def _hours(least: int, most: int) -> st.SearchStrategy[str]:
+    return st.integers(least, most).map("{}h".format)
+
+
+@st.composite
+def chains(draw: st.DrawFn, max_states: int = 7) -> Chain:
+    """Chains from state 0 to "lost", whose rates are multiples of three named values."""
+    path = [*range(draw(st.integers(1, max_states))), "lost"]
+    extra = draw(
+        st.lists(
+            st.tuples(st.sampled_from(path[:-1]), st.sampled_from(path)), max_size=3 * len(path)
+        )
+    )
+    multiples = st.builds("{}*{}".format, st.integers(1, 9), st.sampled_from("abc"))
+    transitions = [(*ends, draw(multiples)) for ends in [*zip(path, path[1:]), *extra]]
+    return Chain(
+        transitions=transitions, loss="lost", parameters={name: draw(rates()) for name in "abc"}
+    )
+
+
+def raids(max_parity: int = 6) -> st.SearchStrategy[Raid]:
+    return st.builds(
+        Raid,
+        data=st.integers(1, 40),
+        parity=st.integers(0, max_parity),
+        mttf=_hours(100, 10**7),
+        mttr=_hours(1, 500),
+        repair=st.sampled_from(["parallel", "serial"]),
+    )
+
+
+def clusters(max_parity: int = 3) -> st.SearchStrategy[Cluster]:
+    return st.builds(
+        Cluster,
+        nodes=st.integers(max_parity + 1, max_parity + 100),
+        drives_per_node=st.integers(1, 32),
+        parity=st.integers(0, max_parity),
+        node_mttf=_hours(1000, 10**7),
+        drive_mttf=_hours(1000, 10**7),
+        node_mttr=_hours(1, 100),
+        drive_mttr=_hours(1, 100),
+        repair=st.sampled_from(["lifo", "serial", "parallel"]),
+    )
+
+
+def _require(holds: object, failure: str) -> None:
+    if not holds:
+        raise AssertionError(failure)
+
+
+def _best(model: Model, result: str | None, **options: Any) -> Result:
+    """With its fraction, if it has one."""
+    try:
+        return model.solve(result, digits=_DIGITS, exact=True, **options)
+    except NotExactError:
+        return model.solve(result, digits=_DIGITS, **options)
+
+
+def _ends(result: Result) -> tuple[Fraction, Fraction]:
+    _require(
+        not result.infinite,
+        f"the result is infinite, so there is nothing to compare: {result.note}",
+    )
+    return (
+        (Fraction(result.lower), Fraction(result.upper))
+        if result.exact is None
+        else (result.exact, result.exact)
+    )
+
+
+def check_formula(
+    model: Model,
+    value: Any,
+    result: str | None = None,
+    *,
+    rel_error: object = 0,
+    unit: str = "y",
+    mission: object = DEFAULT_MISSION,
+) -> None:
+    """Your value must equal the model's, or lie within `rel_error` of it. A float needs some."""
+    truth = _best(model, result, unit=unit, mission=mission)
+    low, high = _ends(truth)
+    slack = parse_quantity(rel_error, Dimension.NUMBER).value
+    if isinstance(value, sympy.Expr) and not value.is_Rational:
+        _require(not value.free_symbols, f"the formula still has the symbols {value.free_symbols}")
+        value = str(value.doit().evalf(2 * _DIGITS, maxn=1000))
+        slack += Fraction(1, 10 ** (2 * _DIGITS - 5))  # for that rounding
+    claimed = parse_quantity(value, Dimension.NUMBER).value
+    _require(
+        low - abs(low) * slack <= claimed <= high + abs(high) * slack,
+        f"the formula gives {sympy.Float(sympy.Rational(claimed), 20)}, but {model!r} gives {truth:.20g}",
+    )
+
+
+def check_enclosures(model: Model, result: str | None = None) -> None:
+    """Enclosures must hold the fraction (or meet a far finer one), down to a few bits."""
+    low, high = _ends(_best(model, result))
+    for digits in (1, 5, 25):
+        coarse = model.solve(result, digits=digits)
+        _require(
+            coarse.lower <= high and low <= coarse.upper,
+            f"{digits} digits of {model!r} miss its value",
+        )
+    for bits in (4, 10, 24):
+        with precision(bits):
+            ball = arb(model.measure(result).formula(Balls(bits=bits)))
+        with precision(20 * _DIGITS):
+            overlaps = ball.overlaps(arb(to_fmpq(low)).union(to_fmpq(high)))
+        _require(overlaps, f"{bits} bits of {model!r} miss its value")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RatesAsSymbols(Symbols):
+    """Makes a symbol of each rate that has a value, and notes the value."""
+
+    values: dict[sympy.Dummy, Number] = field(default_factory=dict, compare=False)
+    identity: object = field(default_factory=object)
+
+    def given_rate(
+        self, per_second: Fraction | None, symbol: str, needed: str, default: Fraction | None = None
+    ) -> Number:
+        value = self.of(Rationals(unit=self.unit).given_rate(per_second, symbol, needed, default))
+        if value != 0 and value not in self.values.values():
+            self.values[sympy.Dummy(symbol)] = value
+        return next((name for name, known in self.values.items() if known == value), value)
+
+
+def check_closed_form(model: Model, result: str | None = None) -> None:
+    """Derive with the rates as symbols, put their values back, and compare with the number."""
+    numbers, symbolic = _RatesAsSymbols(), model
+    if isinstance(model, Chain):
+        evaluate = Evaluator(numbers, {}, SECONDS[model.time_unit])
+        plain = model.plain_values()
+        numbers.values.update(
+            {sympy.Symbol(name): numbers.of(evaluate(node)) for name, node in plain.items()}
+        )
+        symbolic = replace(model, parameters={n: w for n, w in model.parameters if n not in plain})
+    form = sympy.S(symbolic.measure(result).formula(numbers))
+    check_formula(model, form.xreplace(numbers.values), result)
+
+
+def check_simulation(model: Model, *, seed: int = 0, rel_error: object = "3%") -> None:
+    """Sampling must agree. One run in a thousand would not by chance, so a miss is tried again."""
+    agrees = (verify(model, seed=seed + attempt, rel_error=rel_error).agrees for attempt in (0, 1))
+    _require(any(agrees), f"sampling disagrees with the solved value of {model!r}")
+
+
+def check_model(model: Model, *, seed: int = 0) -> None:
+    """The closed form, the fraction, the enclosures and the simulation of a chain must all agree."""
+    check_enclosures(model)
+    check_closed_form(model)
+    check_simulation(model, seed=seed)
