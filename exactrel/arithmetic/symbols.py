@@ -13,6 +13,7 @@ from exactrel.arithmetic.polynomials import RationalFunctions
 
 SMALL = sympy.Dummy("epsilon", positive=True)
 MAX_EXPANDED_POWER_BITS = 2000
+MAX_FACTORED_BITS = 44
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +38,12 @@ class Symbols(Numbers):
         if base.is_Rational and base > 0 and base != 1:
             terms = [term for term in sympy.Add.make_args(exponent) if not term.is_Rational]
             multiple = max(abs(term.as_coeff_Mul()[0]) for term in terms or [exponent])
-            if multiple * max(base.p, base.q).bit_length() > MAX_EXPANDED_POWER_BITS:
+            bits = max(base.p, base.q).bit_length()
+            is_root = exponent.is_Rational and not exponent.is_Integer
+            if multiple * bits > MAX_EXPANDED_POWER_BITS or (is_root and bits > MAX_FACTORED_BITS):
                 # sympy multiplies out a power of a fraction, even one written with exp and log,
-                # and (1 - 1e-15)^(1e14) would never finish. It leaves this equal form alone.
+                # and (1 - 1e-15)^(1e14) would never finish. To take a root it factors the
+                # fraction, which can fail on a long one. It leaves this equal form alone.
                 return sympy.exp(2 * exponent * sympy.atanh((base - 1) / (base + 1)))
         return base**exponent
 

@@ -139,7 +139,7 @@ class _Findings:
             shared = (
                 len(
                     {
-                        p.get("erasure_code_profile")
+                        str(p.get("erasure_code_profile"))
                         for p in self.pools.values()
                         if p.get("type") in _ERASURE
                     }
