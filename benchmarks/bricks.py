@@ -13,13 +13,13 @@ def mean_time(bricks: int) -> float:
 
 def main() -> None:
     seconds, years = best(lambda: Brick().mttdl_object(digits=30))
-    theirs, answer = storm(export(Brick()), "float")
+    theirs, answer = storm(export(Brick()), "float", "eigen")
     error = f", off by {abs(float(answer) / float(years) - 1):.0e}" if answer else ""
     row(
         "defaults (3,063 states), 30 digits",
         seconds,
         "0.2 s",
-        beside("Storm, floats", theirs, seconds) + error,
+        beside("Storm, floats (Eigen)", theirs, seconds) + error,
     )
     row("`solve brick`, whole process", command("solve brick")[0], "3 s")
     for bricks in (25_000, 100_000):

@@ -54,7 +54,7 @@ def isolated(work: Callable[..., Any], *arguments: Any, limit: float = 60) -> tu
         process.join()
 
 
-def _storm(prism: str, numbers: str, formula: str) -> tuple[float, str]:
+def _storm(prism: str, numbers: str, solver: str) -> tuple[float, str]:
     import stormpy
 
     kind = {"float": float, "exact": stormpy.Rational, "parametric": stormpy.RationalFunction}
@@ -62,19 +62,28 @@ def _storm(prism: str, numbers: str, formula: str) -> tuple[float, str]:
         path = Path(folder, "chain.prism")
         path.write_text(prism)
         program = stormpy.parse_prism_program(path, prism_compatibility=True)
-    properties = stormpy.parse_properties(formula, program)
+    properties = stormpy.parse_properties('T=? [F "loss"]', program)
     built = stormpy.build_model[kind[numbers]](program, properties)
+    environment = stormpy.environments.sound() if solver == "sound" else None
+    if solver not in ("default", "sound"):
+        environment = stormpy.Environment()
+        environment.solver.set_linear_equation_solver_type(
+            stormpy.environments.EquationSolverType[solver.upper()]
+        )
     seconds, result = best(
-        lambda: stormpy.model_checking(built, properties[0], only_initial_states=True), 1
+        lambda: stormpy.model_checking(
+            built, properties[0], only_initial_states=True, environment=environment
+        ),
+        1,
     )
     return seconds, str(result.get_value(built.initial_states[0]))
 
 
 def storm(
-    prism: str, numbers: str, formula: str = 'T=? [F "loss"]', limit: float = 60
+    prism: str, numbers: str, solver: str = "default", limit: float = 60
 ) -> tuple[float | None, str]:
     """Storm's time to check an exported chain, without reading and building it, and its answer."""
-    return isolated(_storm, prism, numbers, formula, limit=limit)[0] or (None, "")
+    return isolated(_storm, prism, numbers, solver, limit=limit)[0] or (None, "")
 
 
 def beside(peer: str, theirs: float | None, ours: float) -> str:
