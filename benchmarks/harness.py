@@ -39,7 +39,7 @@ def _report(work: Callable[..., Any], arguments: tuple[Any, ...], pipe: Any) -> 
 
 
 def isolated(work: Callable[..., Any], *arguments: Any, limit: float = 60) -> tuple[Any, float]:
-    """The result and peak MB of a fresh process, or (None, nan) if it fails or takes too long."""
+    """The result and peak MB of a fresh process, or (None, nan) if it takes too long."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_report, args=(work, arguments, theirs))
@@ -48,7 +48,7 @@ def isolated(work: Callable[..., Any], *arguments: Any, limit: float = 60) -> tu
     try:
         return ours.recv() if ours.poll(limit) else (None, float("nan"))
     except EOFError:
-        return None, float("nan")
+        raise RuntimeError(f"{work.__name__} failed; its error is above") from None
     finally:
         process.kill()
         process.join()
@@ -67,7 +67,7 @@ def _storm(prism: str, numbers: str, solver: str) -> tuple[float, str]:
     environment = stormpy.environments.sound() if solver == "sound" else None
     if solver not in ("default", "sound"):
         environment = stormpy.Environment()
-        environment.solver.set_linear_equation_solver_type(
+        environment.solver().set_linear_equation_solver_type(
             stormpy.environments.EquationSolverType[solver.upper()]
         )
     seconds, result = best(
