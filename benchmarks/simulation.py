@@ -33,11 +33,11 @@ def compiled(drives: int, days: int, jobs: int) -> float:
     simulate(
         Odf(drives=9, data=6, parity=3, mttf="1y", mttr="1d"), duration="1d"
     )  # Load the kernel.
-    return best(lambda: simulate(system, duration=f"{days}d", jobs=jobs), 2)[0]
+    return best(lambda: simulate(system, duration=f"{days}d", jobs=jobs))[0]
 
 
 def main() -> None:
-    for drives, days, target in ((1080, 30_000_000, 20), (1_000_000, 30_000, 10)):
+    for drives, days, target in ((1080, 30_000_000, 20), (1_000_000, 60_000, 10)):
         seconds, megabytes = isolated(compiled, drives, days, 1, limit=300)
         pace = drives * days / seconds * 3600
         plain = (

@@ -328,3 +328,22 @@ def test_bad_input(cli, options, cause):
     assert cause in cli.refusal(
         "simulate odf --drives 30 --data 1 --parity 1 --afr 1% --mttr 1d", options
     )
+
+
+@pytest.mark.parametrize("repair_time", ["fixed", "exponential"])
+@pytest.mark.parametrize("placement", ["partitioned", "spread"])
+def test_a_system_too_large_for_the_cache_and_the_ring(placement, repair_time):
+    system = Odf(placement=placement, drives=200_000, data=1, parity=1, mttf="20d", mttr="1d")
+    estimate = simulate(system, duration="64d", repair_time=repair_time).results["mlr"]
+    down = 1 / 21
+    assert float(estimate.value) == pytest.approx(2 * 365 / 21 * down, rel=0.03)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 500])
+def test_events_are_sorted_however_they_lie(count):
+    times = np.random.default_rng(count).choice([-1, 3, 3.5, 4.99, *np.linspace(3, 5, 99)], count)
+    line, events = queue.new_queue(count)
+    queue.sort_into(line, events, times, np.arange(count, dtype=np.int32), 3.0, 5.0)
+    assert list(line[: count + 1]) == [*sorted(times), np.inf]
+    assert sorted(events[:count]) == list(range(count))
+    assert list(times[events[:count]]) == sorted(times)

@@ -13,35 +13,53 @@ from exactrel.counting import drive_maps
 from exactrel.models.odf import Odf
 from exactrel.montecarlo.events import schemes as s
 from exactrel.montecarlo.events.clocks import MEAN, Clocks, Forms, clocks_of, draw, draw_remainder
-from exactrel.montecarlo.events.queue import admit, heapify, new_queue, sink
+from exactrel.montecarlo.events.queue import admit, new_queue, pop, push, sort_into
 from exactrel.montecarlo.tallies import EventTally
 
 FIRST_DRIVE, END_DRIVE, LAW = range(3)
 FAILURES_PER_BATCH = 250_000
-SCANS_PER_CYCLE = 50
-CACHED_FAILURES = 1000
+SCANS_PER_CYCLE = 30
+CACHED_FAILURES = 2000
+RING_SIZE = 4096
+
+
+@compiled
+def _last_irregular(components: s.Counts) -> int:
+    """Each row after this one is its forerunner moved on by a drive, so none of them need be read."""
+    row = len(components) - 1
+    while row > 0:
+        before, after = components[row - 1], components[row]
+        moved = (
+            before[FIRST_DRIVE] + 1 == after[FIRST_DRIVE]
+            and before[END_DRIVE] + 1 == after[END_DRIVE]
+        )
+        if not moved or before[LAW] != after[LAW]:
+            break
+        row -= 1
+    return row
 
 
 @compiled
 def _warm(
-    events: s.Counts,
+    failing: s.Counts,
     due: NDArray[np.float64],
     components: s.Counts,
     blockers: NDArray[np.int8],
-    firsts: s.Counts,
-    counters: s.Counts,
+    schemes: s.Schemes,
     down: s.Counts,
 ) -> int:
-    """Read what these events will need. Here the waits for memory overlap; later they would not."""
-    total, drives = 0, np.empty(len(events), np.int32)
-    for i in range(len(events)):
-        drives[i] = components[events[i] >> 1, FIRST_DRIVE]
-        total += due[events[i] >> 1] < 0
-    for scheme in firsts:
-        for drive in drives:
-            total += blockers[drive] + scheme[drive]
-        for drive in drives:
-            total += down[counters[min(scheme[drive], len(counters) - 1)]]
+    """Read what these failures will need. Here the waits for memory overlap; later they would not."""
+    total, drives = 0, np.empty(len(failing), np.int32)
+    for i, c in enumerate(failing):
+        like = min(c, len(components) - 1)
+        drives[i] = components[like, FIRST_DRIVE] + c - like
+        total += (due[c] < 0) + blockers[drives[i]]
+    for k, firsts in enumerate(schemes.firsts):
+        if not schemes.shapes[k, s.ALL_ALIKE]:
+            for drive in drives:
+                total += firsts[drive]
+            for drive in drives:
+                total += down[schemes.counters[min(firsts[drive], len(schemes.counters) - 1)]]
     return total
 
 
@@ -57,7 +75,8 @@ def _run(
 
     An event is twice its component, plus one for a repair. The run starts in the steady state:
     those down at first fail at a negative time, where losses do not count. Failures wait in `due`,
-    then in `soon` once they are before `far`, and enter the queue once they are before `near`.
+    then in `soon` once they are before `far`, and are sorted into `line` once they are before `near`.
+    Repairs that fall due in order, as fixed ones do, wait in `ring`. The heap takes the rest.
     """
     shapes, rates, by_count, firsts, counters, counter_total = schemes
     times, events = new_queue(len(components))
@@ -71,7 +90,11 @@ def _run(
             frequency + 1 / cycle,
         )
     soon, soon_components = new_queue(len(components))
-    size = soon_size = 0
+    unsorted, failing = new_queue(len(components))
+    line, line_components = new_queue(len(components))
+    ring, ring_events = new_queue(RING_SIZE)
+    size = soon_size = at = head = tail = 0
+    last_in_ring, last = 0.0, _last_irregular(components)
     far = near = 0.0
     far_step = (16 + len(components) / SCANS_PER_CYCLE) / frequency
     near_step = min(far_step, CACHED_FAILURES / frequency)
@@ -79,32 +102,43 @@ def _run(
     down, down_in_all = np.zeros(counter_total, np.int32), np.zeros(len(shapes), np.int64)
     losses, lost, squares, largest = 0, 0.0, 0.0, 0.0
 
-    while times[0] < length or near < length:
-        if times[0] >= near:
+    while True:
+        now = min(line[at], ring[head], times[0])
+        if min(now, near) >= length:
+            break
+        if now >= near:
             if near >= far:
                 far += far_step
-                soon_size = admit(due, far, soon, soon_components, 0)
-            near, before = min(near + near_step, far), size
-            size = admit(soon[:soon_size], near, times, events, size)
-            for place in range(before, size):
-                events[place] = 2 * soon_components[events[place]]
+                soon_size = admit(due, far, soon, soon_components)
+            start, near, at = near, min(near + near_step, far), 0
+            count = admit(soon[:soon_size], near, unsorted, failing)
+            for place in range(count):
+                failing[place] = soon_components[failing[place]]
+            sort_into(line, line_components, unsorted[:count], failing, start, near)
             if near_step < far_step:
                 # Storing the result, in a spare slot, keeps the compiler from dropping the reads.
-                soon_components[-1] = _warm(
-                    events[before:size], due, components, blockers, firsts, counters, down
+                failing[-1] = _warm(
+                    failing[:count], due, components[: last + 1], blockers, schemes, down
                 )
-            heapify(times, events, size)
             continue
-        now, event = times[0], events[0]
+        if now == line[at]:
+            event, at = 2 * line_components[at], at + 1
+        elif now == ring[head]:
+            event, ring[head], head = ring_events[head], np.inf, (head + 1) % RING_SIZE
+        else:
+            event, size = events[0], pop(times, events, size)
         c, repaired = event >> 1, event & 1
         step, hazard, share = 1 - 2 * repaired, 0.0, 0.0
-        for drive in range(components[c, FIRST_DRIVE], components[c, END_DRIVE]):
+        like = min(c, last)
+        first, end = components[like, FIRST_DRIVE], components[like, END_DRIVE]
+        for drive in range(first + c - like, end + c - like):
             blockers[drive] += step
             if blockers[drive] != 1 - repaired:
                 continue
             for k in range(len(shapes)):
                 kind, parity, others = shapes[k, s.KIND], shapes[k, s.PARITY], down_in_all[k]
-                for entry in range(firsts[k, drive], firsts[k, drive + 1]):
+                member = 0 if shapes[k, s.ALL_ALIKE] else drive
+                for entry in range(firsts[k, member], firsts[k, member + 1]):
                     counter = counters[entry]
                     if not repaired and others >= parity:
                         if kind == s.SPREAD:
@@ -119,7 +153,7 @@ def _run(
                         share += files * rates[k, s.WEIGHT]
                     down[counter] += step
                     down_in_all[k] = others + step
-        row = 2 * components[c, LAW] + 1 - repaired
+        row = 2 * components[like, LAW] + 1 - repaired
         if now < 0:
             following = draw_remainder(clocks, row, random)
         else:
@@ -128,10 +162,12 @@ def _run(
             if hazard > 0 and random.standard_exponential() < hazard:  # At most one an instant.
                 losses += 1
         if repaired and following >= far:
-            due[c], size = following, size - 1
-            following, event, times[size] = times[size], events[size] ^ 1, np.inf
-        if size:
-            sink(times, events, size, 0, following, event ^ 1)
+            due[c] = following
+        elif not repaired and last_in_ring <= following < ring[tail] == np.inf:
+            ring[tail], ring_events[tail], last_in_ring = following, event + 1, following
+            tail = (tail + 1) % RING_SIZE
+        else:
+            size = push(times, events, size, following, event ^ 1)
     return losses, lost, squares, largest
 
 

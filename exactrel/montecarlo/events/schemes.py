@@ -20,7 +20,7 @@ from exactrel.models.odf import Odf
 from exactrel.montecarlo.layouts import distinct_draws
 
 SPREAD, GROUPS, RING, ONE_PER_RACK, TWO_RACKS = range(5)
-KIND, DATA, PARITY, SETTING, DRIVES, FIRST_COUNTER, COUNTERS, BY_TABLE = range(8)
+KIND, DATA, PARITY, SETTING, DRIVES, FIRST_COUNTER, COUNTERS, BY_TABLE, ALL_ALIKE = range(9)
 HAZARD, WEIGHT = range(2)
 CERTAIN = 1e30
 Counts = NDArray[np.int32]
@@ -176,6 +176,7 @@ def schemes_of(model: Odf, seed: int) -> Schemes:
                 counter_total,
                 count,
                 by_table,
+                kind == SPREAD and own.drives == tree.drives,
             ]
         )
         rates.append([_hazard(scheme, kind, count), float((scheme.stored_bytes() or 0) / total)])
