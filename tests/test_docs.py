@@ -1,0 +1,65 @@
+"""Every example in the manual runs, and every link in it leads somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import exactrel
+from exactrel.models import MODELS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"))
+
+
+COMMANDS = [
+    command
+    for page in PAGES
+    for block in blocks(page, "sh")
+    for command in re.findall(r"(?m)(?:^|/bin/)exactrel (.*)", block)
+]
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_commands(cli, command):
+    run = cli(shlex.split(command))
+    assert run.status == 0, run.err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(cli, write, page):
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(block, namespace)  # noqa: S102
+    for name in [name for name in namespace if name.startswith("test_")]:
+        namespace[name]()
+    for block in blocks(page, "toml"):
+        assert cli("solve", write("example.toml", block)).status == 0
+    for command, shown in re.findall(r"(?m)exactrel (.*)\n```\n\n```text\n([^`]*)```", text):
+        printed = cli(shlex.split(command)).out
+        assert all(line in printed for line in shown.splitlines()), printed
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert (
+            not anchor
+            or f"# {anchor.replace('-', ' ')}" in linked.read_text(encoding="utf-8").lower()
+        )
+
+
+def test_the_manual_covers_every_public_name_and_model():
+    python = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in exactrel.__all__ if f"`{name}" not in python] == []
+    assert {page.stem for page in ROOT.glob("docs/models/*.md")} == set(MODELS)
