@@ -285,7 +285,9 @@ def test_a_seed_gives_the_same_result_on_any_number_of_workers():
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(monkeypatch):
     distributed = pytest.importorskip("distributed")
     expected = repr(simulate(SEEDED, duration="1e8d", seed=7).results)
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
         command = [
             sys.executable,
             "-m",

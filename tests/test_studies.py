@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 from fractions import Fraction as F
 
 import mpmath
@@ -8,6 +9,7 @@ import sympy
 from oracles import as_fraction, close, encloses
 
 from exactrel import Brick, Odf, Raid, design, formulas, load, sensitivity, sweep, threshold
+from exactrel.arithmetic.progress import listening
 from exactrel.cli.plots import sweep_figure
 from exactrel.studies.axes import axis_values
 
@@ -90,7 +92,11 @@ def test_a_sweep_on_a_cluster():
     distributed = pytest.importorskip("distributed")
     grid = {"model": Raid, "vary": {"parity": "1..5"}, "data": 6, "afr": "1%", "mttr": "1d"}
     with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     ) as cluster:
         assert sweep(**grid, scheduler=cluster.scheduler_address) == sweep(**grid, jobs=1)
 
@@ -250,3 +256,9 @@ def test_every_drive_model_in_the_field_data(shared):
             < array.mttdl().value
             <= array.solve("mttdl_high").value
         )
+
+
+def test_only_the_parent_of_a_sweep_reports_progress(tmp_path):
+    with listening(lambda *_: (tmp_path / str(os.getpid())).touch()):
+        sweep(Raid(data=10, afr="1%", parity=1), ["mttr=1h..1w:400"], only="mttdl", jobs=2)
+    assert [path.name for path in tmp_path.iterdir()] == [str(os.getpid())]

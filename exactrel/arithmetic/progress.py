@@ -1,5 +1,6 @@
 """Let long computations say how far they are, to whoever listens."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +11,9 @@ Listener = Callable[[str, float | None], None]
 """Takes what is being done and the share that is finished, if that is known."""
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+if hasattr(os, "register_at_fork"):
+    # A forked worker would otherwise draw its own bar over its parent's.
+    os.register_at_fork(after_in_child=lambda: _listener.set(None))
 
 
 @contextmanager
