@@ -1,6 +1,8 @@
 import csv
 import io
 import os
+import subprocess
+import sys
 from fractions import Fraction as F
 
 import mpmath
@@ -262,3 +264,23 @@ def test_only_the_parent_of_a_sweep_reports_progress(tmp_path):
     with listening(lambda *_: (tmp_path / str(os.getpid())).touch()):
         sweep(Raid(data=10, afr="1%", parity=1), ["mttr=1h..1w:400"], only="mttdl", jobs=2)
     assert [path.name for path in tmp_path.iterdir()] == [str(os.getpid())]
+
+
+def test_a_sweep_starts_while_another_thread_computes():
+    script = """
+import threading, time
+from exactrel import Raid, sweep
+from exactrel.arithmetic.numbers import precision
+
+def compute():
+    with precision(99):
+        busy.set()
+        time.sleep(1)
+
+busy = threading.Event()
+threading.Thread(target=compute).start()
+busy.wait()
+print(len(sweep(Raid(data=10, afr="1%", parity=1), ["mttr=1h..1w:400"], only="mttdl", jobs=2)))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert run.stdout == "400\n"

@@ -2,6 +2,7 @@
 
 import math
 import numbers as abstract
+import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -21,6 +22,13 @@ Number: TypeAlias = Any
 MAX_FRACTION_BITS = 4_000_000
 
 _PRECISION_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A worker forked while another thread held the lock would wait for it for ever.
+    os.register_at_fork(
+        before=_PRECISION_LOCK.acquire,
+        after_in_parent=_PRECISION_LOCK.release,
+        after_in_child=_PRECISION_LOCK.release,
+    )
 
 
 @contextmanager
