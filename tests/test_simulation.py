@@ -15,7 +15,7 @@ from oracles import close, dense_mean_time, encloses
 from exactrel import Brick, Cluster, Odf, Raid, Section, Sections, load, simulate
 from exactrel.counting.hardware import Law, Spread
 from exactrel.montecarlo import stopping
-from exactrel.montecarlo.events import clocks, queue, schemes
+from exactrel.montecarlo.events import clocks, horizons, queue, schemes
 
 BUSY = {"mttf": "200d", "mttr": "1d"}
 
@@ -345,7 +345,7 @@ def test_a_system_too_large_for_the_cache_and_the_ring(placement, repair_time):
 def test_events_are_sorted_however_they_lie(count):
     times = np.random.default_rng(count).choice([-1, 3, 3.5, 4.99, *np.linspace(3, 5, 99)], count)
     line, events = queue.new_queue(count)
-    queue.sort_into(line, events, times, np.arange(count, dtype=np.int32), 3.0, 5.0)
+    horizons.sort_into(line, events, times, np.arange(count, dtype=np.int32), 3.0, 5.0)
     assert list(line[: count + 1]) == [*sorted(times), np.inf]
     assert sorted(events[:count]) == list(range(count))
     assert list(times[events[:count]]) == sorted(times)

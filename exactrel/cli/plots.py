@@ -21,6 +21,7 @@ from exactrel.models.failure_log import TICKS
 from exactrel.models.trace import Trace
 from exactrel.studies.axes import in_unit, number_text, split_unit
 from exactrel.studies.reports import Json
+from exactrel.studies.sweeps import result_units
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 PLOTTED_CAUSES = 6
@@ -146,7 +147,7 @@ def sweep_figure(rows: list[Json], model: type[Model]) -> Figure:
         name: list(dict.fromkeys(row["varied"][name] for row in rows)) for name in rows[0]["varied"]
     }
     across = max(values, key=lambda name: len(values[name]))
-    units = {name: result["unit"] for row in rows for name, result in row["results"].items()}
+    units = result_units(rows)
     names = [name for name in units if name in PLOTTED_RESULTS][:3] or list(units)[:3]
     figure = Figure(figsize=(4.6 * len(names) + 1.5, 4), layout="constrained")
     figure.suptitle(model.name)

@@ -7,11 +7,7 @@ from exactrel.cli.verbs import Outcome, Request
 from exactrel.formats.spreadsheets import csv_text
 from exactrel.formats.text import write_whole
 from exactrel.studies.reports import Json
-from exactrel.studies.sweeps import sweep
-
-
-def result_units(rows: list[Json]) -> dict[str, str]:
-    return {name: result["unit"] for row in rows for name, result in row["results"].items()}
+from exactrel.studies.sweeps import result_units, sweep
 
 
 def _remark(row: Json) -> str:

@@ -122,8 +122,8 @@ def _rows(
         zone=options["timezone"],
     )
     table.notes.append(how)
-    read_start, closing, relative = readers[roles["start"]], repeat(""), "duration" in roles
-    closings: Any = closing
+    read_start, relative = readers[roles["start"]], "duration" in roles
+    closings: Any = repeat("")
     if "end" in roles:
         closings, read_end = cells[roles["end"]], readers[roles["end"]]
     elif relative:

@@ -18,7 +18,7 @@ from exactrel.models.ceph_dump import CephDump, PlacementGroup, Pool, pool_code
 from exactrel.models.drives import RepairedDrives
 from exactrel.models.event_rates import EventModel
 from exactrel.models.odf import INDEPENDENT_SETS
-from exactrel.models.parameters import Parameter, count, inverse_of
+from exactrel.models.parameters import Parameter, count
 
 if TYPE_CHECKING:
     from exactrel.counting.fatal_sets import Groups
@@ -57,8 +57,7 @@ class Ceph(EventModel, RepairedDrives):
     def _check(self) -> None:
         if (self.data is None) != (self.parity is None):
             raise InputError("give both `data` and `parity`, or neither")
-        if inverse_of(self.mttr) == 0:
-            raise InputError("`mttr` must be finite: loss events are counted in the long run")
+        self._check_repairs_end()
         if not self._by_shape:
             raise InputError(
                 "no group has enough OSDs to give its data, so there is nothing left to lose"

@@ -174,12 +174,9 @@ class Chain(ChainModel):
 
     @classmethod
     def changes(cls, point: dict[str, Any]) -> dict[str, Any]:
-        own = {
-            name: value for name, value in super().changes(point).items() if name in cls.declared()
-        }
-        return own | {
-            "parameters": {n: v for n, v in super().changes(point).items() if n not in own}
-        }
+        values = super().changes(point)
+        own = {name: values.pop(name) for name in cls.declared() if name in values}
+        return own | {"parameters": values}
 
     @classmethod
     def overriding(cls, saved: dict[str, Any], changes: dict[str, Any]) -> Self:

@@ -74,6 +74,10 @@ class RepairedDrives(FailingDrives):
         rivals=("block_read_time",),
     )
 
+    def _check_repairs_end(self) -> None:
+        if inverse_of(self.mttr) == 0:
+            raise InputError("`mttr` must be finite: loss events are counted in the long run")
+
     def _mu(self, numbers: Numbers) -> Number:
         return numbers.given_rate(inverse_of(self.mttr), "mu", "`mttr`")
 

@@ -239,11 +239,8 @@ class Lrc(ChainModel, RepairedDrives):
             or self.block_read_time
         ):
             return list(measures)
-        return [
-            name
-            for name in measures
-            if name in self._code_measures(self.code) or "decodable" in name
-        ]
+        of_the_code = self._code_measures(self.code)
+        return [name for name in measures if name in of_the_code or "decodable" in name]
 
     def assumptions(self) -> list[str]:
         notes = [EXPONENTIAL, REPAIR_POLICIES[self.repair]]

@@ -21,7 +21,7 @@ from exactrel.models.base import result_method
 from exactrel.models.deployment import Deployment, equal_racks
 from exactrel.models.event_rates import EventModel, mean_gap
 from exactrel.models.own_placement import OwnPlacement, SizeRule, parse_size_rule, show_size_rule
-from exactrel.models.parameters import Parameter, choice, count, inverse_of, share, size
+from exactrel.models.parameters import Parameter, choice, count, share, size
 from exactrel.models.variations import Changes, variations, varied
 
 INDEPENDENT_SETS = "Hall's equation 4, which takes fatal sets as independent"
@@ -184,8 +184,7 @@ class Odf(EventModel, Deployment):
             raise InputError("`tier` needs a `structure`")
         self._check_schemes()
         layout, drives = self.layout, self.drive_count
-        if inverse_of(self.mttr) == 0:
-            raise InputError("`mttr` must be finite: loss events are counted in the long run")
+        self._check_repairs_end()
         if drives is None:
             return
         if (above := layout.fitting(drives)) != drives:

@@ -101,9 +101,8 @@ def _layouts(limits: dict[str, Any], mission: object) -> Iterator[_Layout]:
         for placement in _placements(data + parity, limits):
             shape = {"data": data, "parity": parity, **placement, **drives}
             count = Odf(capacity=limits["capacity"], **shape).drive_count or 0
-            if (scatter := _scatter_width(system := Odf(drives=count, **shape), count)) >= limits[
-                "min_scatter"
-            ]:
+            system = Odf(drives=count, **shape)
+            if (scatter := _scatter_width(system, count)) >= limits["min_scatter"]:
                 yield _Layout(
                     system, count, scatter, system.cautious().solve("nines", mission=mission)
                 )

@@ -119,3 +119,8 @@ def sweep(
         compiled=False,
     )
     return [row for rows in tracked(solved, "sweeping", len(chunks)) for row in rows]
+
+
+def result_units(rows: list[Json]) -> dict[str, str]:
+    """Every result that some row has, with its unit."""
+    return {name: result["unit"] for row in rows for name, result in row["results"].items()}

@@ -13,7 +13,8 @@ from exactrel.counting import drive_maps
 from exactrel.models.odf import Odf
 from exactrel.montecarlo.events import schemes as s
 from exactrel.montecarlo.events.clocks import MEAN, Clocks, Forms, clocks_of, draw, draw_remainder
-from exactrel.montecarlo.events.queue import admit, new_queue, pop, push, sort_into
+from exactrel.montecarlo.events.horizons import admit, sort_into
+from exactrel.montecarlo.events.queue import new_queue, pop, push
 from exactrel.montecarlo.tallies import EventTally
 
 FIRST_DRIVE, END_DRIVE, LAW = range(3)
