@@ -125,7 +125,7 @@ def test_what_is_unclear_names_the_flag_that_settles_it(cli, write, text, flag, 
         (log() + "x,2024-03-12,2024-03-13,surplus\n", "line 7: it has 4 fields"),
         (log().replace("b,", '"b,'), "line 3: its quotes"),
         (json.dumps(events(), indent=1)[:-30], "cut short"),
-        (gzip.compress(log().encode())[:-12], "cut short"),
+        (gzip.compress(log().encode(), mtime=0)[:-12], "cut short"),
         ("node,start\n", "no failures"),
     ],
 )
