@@ -255,7 +255,7 @@ class MarkovChain:
         return self._solver.stationary(numbers)
 
     def long_run_mean(self, value: Callable[[Any], int], numbers: Numbers) -> Number:
-        """The mean of a function of the state, in the steady state that `shares` gives.
+        """The mean of a function of the state, weighted by `stationary_distribution`.
 
         Parameters
         ----------

@@ -3,7 +3,7 @@
 Messages write a parameter as `name`, in backticks; the command line shows it as a flag.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -87,12 +87,6 @@ def shown(value: object, limit: int = 60) -> str:
         return f"a number of {value.bit_length()} bits"
     text = str(value)
     return repr(text if len(text) <= limit else text[: limit - 3] + "...")
-
-
-def some(entries: Sequence[object], most: int = 20) -> str:
-    """List the first entries, and count the rest."""
-    listed = ", ".join(map(str, entries[:most]))
-    return f"{listed} and {len(entries) - most:,} more" if len(entries) > most else listed
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 
 def plural(number: int, noun: str) -> str:
-    """
+    """A count with its noun.
+
     >>> plural(1, "host"), plural(1200, "drive")
     ('1 host', '1,200 drives')
     """
@@ -12,11 +13,12 @@ def plural(number: int, noun: str) -> str:
 
 
 def some_of(names: Sequence[object], most: int = 10) -> str:
-    """
+    """List the first few names, and count the rest.
+
     >>> some_of(["a", "b", "c"], 2)
     'a, b and 1 more'
     """
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + rest
 
 

@@ -4,7 +4,7 @@ import math
 
 from hypothesis import strategies as st
 
-from exactrel.models.ceph.dump import CephDump, PlacementGroup, Pool
+from exactrel.models.ceph.dump import CephDump, CephPool, PlacementGroup
 from exactrel.models.common.code_specs import parse_code
 from exactrel.models.system import System
 from exactrel.testing.quantities import (
@@ -148,7 +148,9 @@ def dumps(draw: st.DrawFn) -> CephDump:
     pools = []
     for number in range(1, draw(st.integers(1, 2)) + 1):
         data, parity = draw(st.integers(1, 3)), draw(st.integers(0, 2))
-        pools.append(Pool(str(number), f"pool{number}", code=(data, parity), size=data + parity))
+        pools.append(
+            CephPool(str(number), f"pool{number}", code=(data, parity), size=data + parity)
+        )
     osds = max(pool.size or 0 for pool in pools) + draw(st.integers(0, 5))
     clean = frozenset({"active", "clean"})
     for pool in pools:

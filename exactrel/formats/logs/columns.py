@@ -12,7 +12,8 @@ from itertools import islice
 from exactrel.formats.logs.dates import AmbiguousError
 from exactrel.formats.logs.tables import BLANKS, Table, plain_name
 from exactrel.formats.logs.times import Content, content_of, unit_in_name, without_format
-from exactrel.support.errors import InputError, shown, some, suggestion
+from exactrel.support.errors import InputError, shown, suggestion
+from exactrel.support.phrases import some_of
 
 _WHEN = r"(_?(time|timestamp|ts|date|datetime|date_time|at|on))?"
 _WHAT = (
@@ -283,7 +284,7 @@ class ColumnRoles:
         equals = [name for name in rest if _ranks(name)["node"] == _ranks(node)["node"]]
         if rivals := [n for n in equals if self._splits(node, n) or self._splits(n, node)]:
             doubt = (
-                f"any of {some([shown(name) for name in (node, *rivals)])} could be the node; give "
+                f"any of {some_of([shown(name) for name in (node, *rivals)])} could be the node; give "
                 f"`node_column` one of them, or several as in {node},{rivals[0]}"
             )
             if _ranks(node)["node"][0] < len(USUAL_NAMES["node"]) - 1:

@@ -16,7 +16,8 @@ from exactrel.formats.logs.dates import AmbiguousError, DateReader, date_order
 from exactrel.formats.logs.table_files import TableFile
 from exactrel.formats.logs.tables import is_total, plain_name
 from exactrel.models.trace.drive_stats import MAX_MODELS, DriveStats
-from exactrel.support.errors import InputError, located, shown, some, suggestion
+from exactrel.support.errors import InputError, located, shown, suggestion
+from exactrel.support.phrases import some_of
 from exactrel.support.progress import report
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ MAX_FAILURES = 2_000_000
 DAY_IN_NAME = re.compile(
     r"(?i)([0-9]{4}-[0-9]{2}-[0-9]{2})[^/\\]*\.(csv|tsv|jsonl?|ndjson|xlsx)(\.\w{1,4})*$"
 )
-_some = partial(some, most=3)
+_some = partial(some_of, most=3)
 
 
 def _comparable(text: str) -> str | Decimal:

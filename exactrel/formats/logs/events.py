@@ -10,7 +10,8 @@ from exactrel.formats.logs.dates import AmbiguousError
 from exactrel.formats.logs.options import LogOptions
 from exactrel.formats.logs.tables import BLANKS, Table, plain_name
 from exactrel.models.trace.failure_log import Outage
-from exactrel.support.errors import InputError, shown, some
+from exactrel.support.errors import InputError, shown
+from exactrel.support.phrases import some_of
 
 _END_WORDS = re.compile(
     r"\b(end(ed)?|stop(ped)?|up|back|online|ok|recover\w*|restor\w+|resolv\w+|repaired|repair$|clear(ed)?|"
@@ -153,7 +154,7 @@ class RowClassifier:
             values = set(self.table.columns[names[0]])
             raise InputError(
                 f"no row has the event {shown(told)}; {shown(names[0])} holds "
-                f"{some(list(map(shown, sorted(values))), 8)} (see `event_column`)"
+                f"{some_of(list(map(shown, sorted(values))), 8)} (see `event_column`)"
             )
         settled = self.options["where"] or self.options["start_column"]
         if "installed" in roles.found and not (settled or roles.filled("failure")):

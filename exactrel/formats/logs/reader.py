@@ -16,7 +16,8 @@ from exactrel.formats.logs.tables import TableQuery
 from exactrel.formats.logs.totals import totals_needed, totals_of
 from exactrel.models.parameters import Parameter, named
 from exactrel.models.trace.failure_log import FailureLog
-from exactrel.support.errors import InputError, located, some, suggestion
+from exactrel.support.errors import InputError, located, suggestion
+from exactrel.support.phrases import some_of
 
 _MAX_EXAMINED = 50
 """Of the files in an archive that are not Drive Stats. Any further one is taken for a log."""
@@ -46,7 +47,7 @@ def _read_table(file: TableFile, options: LogOptions, passed_over: list[str]) ->
         if passed_over:
             table.warnings.append(
                 f"only {file.entry.member} is read; passed over, as they do not begin like a log: "
-                + some(passed_over, 5)
+                + some_of(passed_over, 5)
             )
         if is_daily_header(table.names) and "0" in table.columns.get("failure", ()):
             table.warnings.append(

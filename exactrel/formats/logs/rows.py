@@ -13,7 +13,8 @@ from exactrel.formats.logs.options import LogOptions
 from exactrel.formats.logs.tables import BLANKS, Table
 from exactrel.formats.logs.times import TimeParser, duration_reader, time_reader
 from exactrel.models.trace.failure_log import FailureLog, Outage
-from exactrel.support.errors import InputError, shown, some
+from exactrel.support.errors import InputError, shown
+from exactrel.support.phrases import some_of
 from exactrel.support.progress import tracked
 
 MAX_EVENTS = 3_000_000
@@ -161,7 +162,7 @@ def check_faults(table: Table, may_skip: bool) -> None:
         others = f" ({len(faults) - 1:,} more rows are bad)" if len(faults) > 1 else ""
         raise InputError(f"{faults[0]}{others}; mend it or give `skip_bad_rows`")
     if faults:
-        table.notes.append(f"{len(faults):,} bad rows are left out: {some(faults)}")
+        table.notes.append(f"{len(faults):,} bad rows are left out: {some_of(faults)}")
 
 
 def log_of(table: Table, given: GivenColumns, options: LogOptions) -> FailureLog:

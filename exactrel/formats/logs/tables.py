@@ -10,7 +10,8 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from exactrel.formats.io.text import MAX_BLANK_LINES
-from exactrel.support.errors import InputError, shown, some, suggestion
+from exactrel.support.errors import InputError, shown, suggestion
+from exactrel.support.phrases import some_of
 from exactrel.support.progress import tracked
 
 MAX_ROWS = 5_000_000
@@ -118,7 +119,7 @@ class Table:
 
     def listed(self, lines: Sequence[int]) -> str:
         """Some rows as a message names them, such as "line 3, 7"."""
-        return f"{self.row_word} {some(lines)}"
+        return f"{self.row_word} {some_of(lines)}"
 
 
 @lru_cache(4096)

@@ -25,7 +25,8 @@ from exactrel.formats.logs.workbook_limits import (
     check_count,
     check_empty_cells,
 )
-from exactrel.support.errors import InputError, shown, some, suggestion
+from exactrel.support.errors import InputError, shown, suggestion
+from exactrel.support.phrases import some_of
 
 
 @contextmanager
@@ -126,7 +127,7 @@ class Workbook:
         if not (cells := self._uncached[name]):
             return []
         return [
-            f"formulas that were saved with no value are read as blank, in {some(cells, 5)}; "
+            f"formulas that were saved with no value are read as blank, in {some_of(cells, 5)}; "
             "open the workbook in a spreadsheet and save it again"
         ]
 

@@ -11,7 +11,7 @@ Osds = tuple[int, ...]
 DEFAULT_BACKFILL_LIMIT = Fraction(9, 10)
 
 
-class Space(NamedTuple):
+class OsdSpace(NamedTuple):
     """Of one OSD, in KiB."""
 
     used: int
@@ -43,7 +43,7 @@ class PlacementGroup(NamedTuple):
 
 
 @dataclass
-class Pool:
+class CephPool:
     number: str
     name: str
     groups: list[PlacementGroup] = field(default_factory=list, repr=False)
@@ -92,13 +92,13 @@ class Pool:
 
 @dataclass(frozen=True, eq=False)
 class CephDump:
-    pools: list[Pool]
+    pools: list[CephPool]
     domains: dict[str, dict[str, frozenset[int]]] = field(repr=False)
     """The OSDs under each bucket, by its type and name."""
     counts: dict[object, Any] = field(default_factory=dict, repr=False)
     """What does not depend on rates. The dump outlives a model, so a sweep finds it only once."""
     notes: tuple[str, ...] = ()
-    space: dict[int, Space] = field(default_factory=dict, repr=False)
+    space: dict[int, OsdSpace] = field(default_factory=dict, repr=False)
     """Of the OSDs for which the files give it."""
     backfill_limit: Fraction = DEFAULT_BACKFILL_LIMIT
     """Ceph's `backfillfull_ratio`: it rebuilds onto no OSD that is fuller."""
@@ -113,7 +113,7 @@ class CephDump:
         listed = [group.stored for pool in self.pools for group in pool.groups]
         return None not in listed and any(listed)
 
-    def pool(self, key: str) -> Pool:
+    def pool(self, key: str) -> CephPool:
         for attribute in ("name", "number"):
             for pool in self.pools:
                 if getattr(pool, attribute) == key:
@@ -122,7 +122,7 @@ class CephDump:
         raise InputError(f"`pool` {shown(key)} is not in the dump; {suggestion(key, names)}")
 
 
-def pool_code(pool: Pool, data: int | None, parity: int | None, alone: bool) -> tuple[int, int]:
+def pool_code(pool: CephPool, data: int | None, parity: int | None, alone: bool) -> tuple[int, int]:
     """What the user gave serves the pools of which the files do not say."""
     where = f"pool {shown(pool.name)}"
     if pool.code:

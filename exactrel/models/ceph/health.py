@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from exactrel.models.ceph.dump import Osds, PlacementGroup, Pool
+from exactrel.models.ceph.dump import CephPool, Osds, PlacementGroup
 
 OUT_OF_REACH = frozenset({"down", "recovery_unfound", "backfill_unfound"})
 DOUBTS = {
@@ -33,7 +33,7 @@ class Holding(NamedTuple):
 class Health:
     """The groups of one pool, sorted by what they can still stand."""
 
-    def __init__(self, pool: Pool, data: int, parity: int) -> None:
+    def __init__(self, pool: CephPool, data: int, parity: int) -> None:
         self.data, self.width = data, data + parity
         self.by_shape: dict[Shape, list[Holding]] = defaultdict(list)
         self.named: dict[str, list[str]] = defaultdict(list)

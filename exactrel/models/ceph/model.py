@@ -16,7 +16,7 @@ from exactrel.arithmetic.results import Measure
 from exactrel.counting import methods
 from exactrel.counting.placements.loss_events import loss_event_rate
 from exactrel.models.ceph.buckets import numbered_buckets
-from exactrel.models.ceph.dump import CephDump, Pool, pool_code
+from exactrel.models.ceph.dump import CephDump, CephPool, pool_code
 from exactrel.models.ceph.health import DOUBTS, Health, Holding, Shape
 from exactrel.models.common.at_once import LOSS, AtOnce
 from exactrel.models.common.event_rates import INDEPENDENT_SETS, EventModel, lasting_loss
@@ -110,7 +110,7 @@ class Ceph(EventModel, RepairedDrives, AtOnce):
         return self.dump.counts[key]
 
     @property
-    def _pools(self) -> list[Pool]:
+    def _pools(self) -> list[CephPool]:
         return self.dump.pools if self.pool is None else [self.dump.pool(self.pool)]
 
     @property
@@ -118,7 +118,7 @@ class Ceph(EventModel, RepairedDrives, AtOnce):
         return some_of([text for pool in self._pools if (text := pool.shortfall())], 4)
 
     @cached_property
-    def pool_codes(self) -> list[tuple[Pool, tuple[int, int]]]:
+    def pool_codes(self) -> list[tuple[CephPool, tuple[int, int]]]:
         pools = sorted((pool for pool in self._pools if pool.groups), key=lambda pool: pool.mds)
         alone = all(pool.code for pool in pools)
         return [(pool, pool_code(pool, self.data, self.parity, alone)) for pool in pools]

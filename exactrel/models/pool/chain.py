@@ -45,7 +45,7 @@ Bounds = tuple[Number, Number]
 Chances = tuple[Chance, Chance]
 
 
-class Size(NamedTuple):
+class ChainCost(NamedTuple):
     """What the cost of solving a chain depends on."""
 
     states: int
@@ -72,7 +72,7 @@ class PoolChain:
     is_small: bool
     """Whether it must do without compiled solvers."""
     kept: frozenset[PoolState] | None = None
-    size: Size | None = None
+    size: ChainCost | None = None
     """If it is not known, the general solvers choose their own methods."""
 
     def _is_outside(self, target: Hashable) -> bool:
@@ -114,7 +114,7 @@ class PoolChain:
 
         return chain.mean_reward(rate, numbers)
 
-    def _free_size(self, numbers: Numbers) -> Size | None:
+    def _free_size(self, numbers: Numbers) -> ChainCost | None:
         """Its size, if the choice of a method is ours. It also records a truncation."""
         if self.kept is not None:
             methods.use(TRUNCATION)

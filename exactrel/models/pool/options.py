@@ -24,7 +24,7 @@ from exactrel.models.parameters import (
     time,
     value_of,
 )
-from exactrel.models.pool.transitions import Condition, PoolRules, PoolState, VdevRates
+from exactrel.models.pool.transitions import PoolRules, PoolState, VdevRates, VdevState
 from exactrel.models.pool.vdevs import MAX_DRIVES, Vdev, parse_vdevs
 from exactrel.models.presets import PresetOptions
 from exactrel.support.errors import InputError, MissingInputError, shown
@@ -229,5 +229,5 @@ class PoolOptions(PresetOptions, ReadErrorOptions, RepairedDrives):
             if not self.waits:
                 now = (0, vdev.waiting + vdev.rebuilding, vdev.sparing, 0)
             if any(now):
-                damaged += [Condition(numbers[self._class_of(vdev)], *now)] * vdev.count
+                damaged += [VdevState(numbers[self._class_of(vdev)], *now)] * vdev.count
         return PoolState(tuple(sorted(damaged)), (self.spares_used or 0) if self.waits else 0)

@@ -14,7 +14,7 @@ from exactrel.arithmetic.numbers import Number
 from exactrel.markov.table import LOSS
 
 
-class Condition(NamedTuple):
+class VdevState(NamedTuple):
     """Of one vdev. The fields after the first are those of `Vdev`."""
 
     vdev_class: int
@@ -29,8 +29,8 @@ class Condition(NamedTuple):
 
     def changed(
         self, waiting: int = 0, rebuilding: int = 0, sparing: int = 0, spares_used: int = 0
-    ) -> "Condition":
-        return Condition(
+    ) -> "VdevState":
+        return VdevState(
             self.vdev_class,
             self.waiting + waiting,
             self.rebuilding + rebuilding,
@@ -40,7 +40,7 @@ class Condition(NamedTuple):
 
 
 class PoolState(NamedTuple):
-    damaged: tuple[Condition, ...] = ()
+    damaged: tuple[VdevState, ...] = ()
     """In order, the vdevs that miss a drive or use a distributed spare."""
     hot_spares_used: int = 0
 
@@ -48,7 +48,7 @@ class PoolState(NamedTuple):
     def missing(self) -> int:
         return sum(vdev.missing for vdev in self.damaged)
 
-    def after(self, old: Condition, new: Condition, hot_spares: int = 0) -> "PoolState":
+    def after(self, old: VdevState, new: VdevState, hot_spares: int = 0) -> "PoolState":
         """With one vdev changed, and so many more hot spares in use."""
         damaged = list(self.damaged)
         if any(old[1:]):
@@ -107,7 +107,7 @@ class PoolRules:
         damaged = Counter(vdev.vdev_class for vdev in state.damaged)
         for number, rates in enumerate(self.classes):
             if whole := rates.number - damaged[number]:
-                vdevs[Condition(number)] = whole
+                vdevs[VdevState(number)] = whole
         for vdev, copies in vdevs.items():
             for moves in (self._failures, self._replacements, self._rebuilds):
                 for target, rate in moves(state, vdev):
@@ -116,7 +116,7 @@ class PoolRules:
             freed = state._replace(hot_spares_used=state.hot_spares_used - 1)
             yield freed, state.hot_spares_used * self.replacement
 
-    def _after_failure(self, state: PoolState, vdev: Condition) -> PoolState:
+    def _after_failure(self, state: PoolState, vdev: VdevState) -> PoolState:
         """The drive goes to a distributed spare, a hot one or a new one, or else waits."""
         at_once = self.replacement is None
         if vdev.spares_used < self.classes[vdev.vdev_class].spares:
@@ -127,7 +127,7 @@ class PoolRules:
             return state.after(vdev, vdev.changed(rebuilding=1), hot_spares=1)
         return state.after(vdev, vdev.changed(waiting=1))
 
-    def _failures(self, state: PoolState, vdev: Condition) -> Iterator[Move]:
+    def _failures(self, state: PoolState, vdev: VdevState) -> Iterator[Move]:
         rates, missing = self.classes[vdev.vdev_class], vdev.missing
         stress = self.stress[min(missing, len(self.stress) - 1)]
         rate = (rates.drives - missing) * self.failure * stress
@@ -139,7 +139,7 @@ class PoolRules:
         else:
             yield self._after_failure(state, vdev), rate
 
-    def _replacements(self, state: PoolState, vdev: Condition) -> Iterator[Move]:
+    def _replacements(self, state: PoolState, vdev: VdevState) -> Iterator[Move]:
         if vdev.waiting:
             # Its own new drive comes, or a hot spare is freed and goes to one of all that wait.
             waiting = sum(other.waiting for other in state.damaged)
@@ -153,7 +153,7 @@ class PoolRules:
             )
             yield state.after(vdev, then), vdev.spares_used * self.replacement
 
-    def _rebuilds(self, state: PoolState, vdev: Condition) -> Iterator[Move]:
+    def _rebuilds(self, state: PoolState, vdev: VdevState) -> Iterator[Move]:
         rates, sharers = self.classes[vdev.vdev_class], 1
         if self.shared:
             sharers = sum(other.rebuilding + bool(other.sparing) for other in state.damaged)

@@ -20,14 +20,14 @@ from exactrel.arithmetic.numbers import Balls, Numbers, precision
 from exactrel.arithmetic.results import check_bounds, first_bits
 from exactrel.markov.table import LOSS
 from exactrel.markov.transient.loss_by_time import SLACK_BITS
-from exactrel.models.pool.chain import TRUNCATION, PoolChain, Size
+from exactrel.models.pool.chain import TRUNCATION, ChainCost, PoolChain
 from exactrel.models.pool.transitions import PoolState
 from exactrel.support import methods
 from exactrel.support.caching import remembered
 from exactrel.support.errors import MissingInputError, NotExactError
 
 
-class Budget(NamedTuple):
+class ChainLimit(NamedTuple):
     """The largest chain that is solved for some purpose."""
 
     transitions: int
@@ -37,8 +37,8 @@ class Budget(NamedTuple):
     """For a probability by a time of a small pool."""
 
 
-FOR_DIGITS, FOR_BOUNDS = Budget(8000, 300, 0.5), Budget(20_000, 400, 1.0)
-ON_REQUEST = Budget(60_000, 1000, 20)
+FOR_DIGITS, FOR_BOUNDS = ChainLimit(8000, 300, 0.5), ChainLimit(20_000, 400, 1.0)
+ON_REQUEST = ChainLimit(60_000, 1000, 20)
 """For more digits than usual, and for fractions."""
 ALWAYS_WHOLE = 60
 """A chain of up to so many states is not truncated."""
@@ -49,7 +49,7 @@ CLOSE = 1e-4
 class Prefix(NamedTuple):
     """The likeliest states, up to some number."""
 
-    size: Size
+    size: ChainCost
     log_gap: float
     """An estimate of the chance of leaving them over that of loss, as a logarithm."""
     is_complete: bool
@@ -101,10 +101,10 @@ class Ranking:
                 if state not in self._order:
                     self._expand(state, [move for move in rules(state) if not move[1].is_zero()])
         gap = _log_sum(*self._frontier.values()) - self._log_loss if self._frontier else -math.inf
-        size = Size(len(self._order), self._transitions, self._fastest)
+        size = ChainCost(len(self._order), self._transitions, self._fastest)
         self._prefixes.append(Prefix(size, gap, not self._frontier))
 
-    def within(self, budget: Budget, mission: Fraction | None = None) -> Iterator[Prefix]:
+    def within(self, budget: ChainLimit, mission: Fraction | None = None) -> Iterator[Prefix]:
         """Ever longer prefixes that fit the budget, for a mean time or for a loss within the mission."""
         for place in count():
             if place == len(self._prefixes):
@@ -160,7 +160,7 @@ class Solution:
         with precision(bits):
             return self.bounds_of(chain, replace(numbers, bits=bits))
 
-    def _search(self, budget: Budget, bits: int, for_digits: bool) -> tuple[PoolChain, bool]:
+    def _search(self, budget: ChainLimit, bits: int, for_digits: bool) -> tuple[PoolChain, bool]:
         """The first chain whose bounds are close enough, and True; or the largest that fits, and False."""
         target = (SLACK_BITS - bits + 2) * math.log(2) if for_digits else math.log(CLOSE)
         fewest = 0 if methods.is_forced(TRUNCATION) else ALWAYS_WHOLE + 1

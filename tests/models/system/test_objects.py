@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from exactrel import System
-from exactrel.models.ceph.dump import PlacementGroup, Pool
+from exactrel.models.ceph.dump import CephPool, PlacementGroup
 from exactrel.studies.targets import parse_target
 from exactrel.support.errors import InputError
 from tests.counting.dumps import dump_of
@@ -66,7 +66,7 @@ def test_listed_groups_count_in_proportion_to_their_data():
     listings = [(1, one_group(racks, "drive", 1, 2, row)) for row in rows]
     for number, (data, parity, row) in enumerate([(3, 1, (1, 2, 4, 5)), (1, 0, (4,))], 2):
         groups = [PlacementGroup(row, None, f"{number}.0")]
-        dump.pools.append(Pool(str(number), f"p{number}", groups, (data, parity)))
+        dump.pools.append(CephPool(str(number), f"p{number}", groups, (data, parity)))
         listings.append((data, one_group(racks, "drive", data, parity, row)))
     check(System(dump=dump, **ALL_RATES, **TWO_BITS), listings)
 

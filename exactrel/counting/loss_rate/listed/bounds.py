@@ -114,7 +114,7 @@ class CutSetBounds:
         each, by_class = iter(weights), [*map(steady_state, self.examples)]
         if not by_class:
             return GroupLoss(rate, lost_already)
-        for group_class, layouts in zip(self.counts.listed.shapes, self.counts.layouts):
+        for group_class, layouts in zip(self.counts.listed.classes, self.counts.layouts):
             losses = GroupLosses(group_class.tolerance.most, by_class, numbers)
             error = unreadable(group_class.data)
             for (layout, weight), n in Counter(zip(layouts.of_row.tolist(), each)).items():
@@ -189,7 +189,7 @@ class _CutSetSums:
         That happens if a greater cut set is down as well, or another part of its own group.
         """
         counts, total = self.counts, self.zero
-        needed = max(code.width - code.most for _, code, _ in counts.listed.shapes)
+        needed = max(code.width - code.most for _, code, _ in counts.listed.classes)
         if self.of_rate or not self.numbers.is_zero(self.error):  # Its own group matters.
             total = self.missing_bound(top, 1, needed + counts.max_size - 1)
         for some in product(*(range(n + 1) for n in by_level[top:])):

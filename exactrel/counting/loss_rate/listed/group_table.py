@@ -71,7 +71,7 @@ class GroupTable:
     """All listed groups of a system, in classes, and the hardware that they lie on."""
 
     tree: Part
-    shapes: tuple[GroupClass, ...]
+    classes: tuple[GroupClass, ...]
     counts: dict[object, Any] = field(default_factory=dict, repr=False)
     """A cache of what was counted of these groups and does not depend on rates."""
 
@@ -93,7 +93,7 @@ class GroupTable:
         level = KINDS.index(kind), 0
         owners = self.owners({i: p for i, p in enumerate(self.parts) if p.level == level})
         survived = UNLIMITED
-        for rows, tolerance, _ in self.shapes:
+        for rows, tolerance, _ in self.classes:
             held, first = chunks_per_owner(owners[rows])
             # The worst group for one part need not be the worst for two.
             worst = np.sort(held * first)[:, ::-1].cumsum(axis=1).max(axis=0)

@@ -113,17 +113,17 @@ class CutSetCounts:
             listed.owners({i: p for i, p in enumerate(self.parts) if p.level == level})
             for level in levels
         ]
-        self.reads = sorted({group_class.data for group_class in listed.shapes})
+        self.reads = sorted({group_class.data for group_class in listed.classes})
         """The distinct numbers of chunks that rebuilds read."""
-        self.groups = sum(len(group_class.rows) for group_class in listed.shapes)
-        self.max_size = 1 + max(group_class.tolerance.most for group_class in listed.shapes)
+        self.groups = sum(len(group_class.rows) for group_class in listed.classes)
+        self.max_size = 1 + max(group_class.tolerance.most for group_class in listed.classes)
         self._max_support = np.zeros(((self.max_size + 1) ** len(levels), self.max_size), np.int64)
         self.unfinished = 0
         """A cut set with a class below this may be counted once for each of its groups."""
 
     @cached_property
     def layouts(self) -> list[GroupLayouts]:
-        return [self._layouts_of(group_class) for group_class in self.listed.shapes]
+        return [self._layouts_of(group_class) for group_class in self.listed.classes]
 
     def _layouts_of(self, group_class: GroupClass) -> GroupLayouts:
         sort_keys, columns = [], []
@@ -165,7 +165,7 @@ class CutSetCounts:
         """Place values, so that one number counts the exposed groups for each of the `reads`."""
         units = [1]
         for data in self.reads:
-            groups = sum(len(c.rows) for c in self.listed.shapes if c.data == data)
+            groups = sum(len(c.rows) for c in self.listed.classes if c.data == data)
             units.append(units[-1] * (groups + 1))
         return units
 
@@ -223,7 +223,7 @@ class CutSetCounts:
     @remembered
     def by_classes(self) -> dict[Classes, CutSets]:
         """Run both searches, and give the counts of cut sets by the classes of their parts."""
-        group_classes, units = list(self.listed.shapes), self._exposure_units
+        group_classes, units = list(self.listed.classes), self._exposure_units
         if any(not group_class.tolerance.is_mds for group_class in group_classes):
             raise LimitError("listed groups need a code that is MDS")
         if max(units[-1], (len(self.sizes) + 1) ** self.max_size) >= 2**62:

@@ -8,7 +8,8 @@ from exactrel.formats.io.files import FilePath
 from exactrel.formats.io.text import head_text, why_not_text
 from exactrel.formats.layouts.ceph.output import Output, read_outputs
 from exactrel.formats.layouts.ceph.scanning import JSON_START
-from exactrel.support.errors import InputError, some
+from exactrel.support.errors import InputError
+from exactrel.support.phrases import some_of
 
 _IN_HIDDEN_FOLDER = re.compile(r"(^|/)\.[^/.][^/]*/")
 _GROUPS = re.compile(r'"(pg_stats|pg_stats_sum|pg_map|pg_ready|pgid)"\s*+:')
@@ -52,9 +53,9 @@ def outputs_in(path: FilePath, notes: list[str]) -> Iterator[Output]:
                 useful |= any(output.groups or output.facts for output in outputs)
                 yield from outputs
     if not useful:
-        cause = f" (passed over {some(unopened, 3)})" if unopened else ""
+        cause = f" (passed over {some_of(unopened, 3)})" if unopened else ""
         raise InputError(
             f"{source.name}: it has no placement groups, pools, profile or OSD tree{cause}"
         )
     if unopened:
-        notes.append(f"passed over {some(unopened, 3)}")
+        notes.append(f"passed over {some_of(unopened, 3)}")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from exactrel.formats.io.archives import Entry
 from exactrel.formats.layouts.ceph.scanning import name_in, read_values
-from exactrel.models.ceph.dump import PlacementGroup, Space
+from exactrel.models.ceph.dump import OsdSpace, PlacementGroup
 from exactrel.models.ceph.health import SIGNIFICANT_STATES
 from exactrel.support.errors import InputError
 
@@ -56,7 +56,7 @@ class Output:
     groups: dict[str, PlacementGroup] = field(default_factory=dict)
     only_stuck: bool = False
     facts: dict[Fact, Any] = field(default_factory=dict)
-    space: dict[int, Space] = field(default_factory=dict)
+    space: dict[int, OsdSpace] = field(default_factory=dict)
     """By OSD. It changes by the second, so two files need not agree on it."""
     _buckets: dict[int, _Bucket] = field(default_factory=dict)
 
@@ -106,7 +106,7 @@ class Output:
         elif "kb_used" in entry and not entry.keys() & {"children", "items"}:
             osd, used, size = entry.get("osd", entry.get("id")), entry["kb_used"], entry.get("kb")
             if type(osd) is int and type(used) is int and type(size) is int and 0 < used <= size:
-                self.space[osd] = Space(used, size)
+                self.space[osd] = OsdSpace(used, size)
         elif "poolid" in entry and entry.get("num_pg"):
             self.facts[Fact("count", str(entry["poolid"]))] = entry["num_pg"]
         elif entry.keys() & {"children", "items"}:

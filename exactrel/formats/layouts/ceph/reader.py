@@ -15,7 +15,13 @@ from exactrel.formats.io.files import FilePath
 from exactrel.formats.layouts.ceph.folders import outputs_in
 from exactrel.formats.layouts.ceph.output import BACKFILL_LIMIT, POOL_KEYS, Fact, Output, mapping_of
 from exactrel.formats.layouts.ceph.scanning import MAX_GROUPS
-from exactrel.models.ceph.dump import DEFAULT_BACKFILL_LIMIT, CephDump, PlacementGroup, Pool, Space
+from exactrel.models.ceph.dump import (
+    DEFAULT_BACKFILL_LIMIT,
+    CephDump,
+    CephPool,
+    OsdSpace,
+    PlacementGroup,
+)
 from exactrel.models.parameters import Parameter, named
 from exactrel.support.errors import InputError, shown
 
@@ -33,7 +39,7 @@ class _Cluster:
         self.listings: list[Output] = []
         self.stuck: dict[str, PlacementGroup] = {}
         self.facts: dict[Fact, Any] = {}
-        self.space: dict[int, Space] = {}
+        self.space: dict[int, OsdSpace] = {}
         self.notes: list[str] = []
         self.profiles_used: set[str] = set()
 
@@ -95,9 +101,9 @@ class _Cluster:
         if sum(len(listing.groups) for listing in self.listings) > MAX_GROUPS:
             raise InputError(f"the files are over the limit of {MAX_GROUPS:,} placement groups")
 
-    def _pool(self, number: str, groups: list[PlacementGroup], only_pool: bool) -> Pool:
+    def _pool(self, number: str, groups: list[PlacementGroup], only_pool: bool) -> CephPool:
         entry = {key: self.facts.get(Fact("pool", number, key)) for key in ("name", *POOL_KEYS)}
-        pool = Pool(number, entry["name"] or number, groups, size=_positive(entry["size"]))
+        pool = CephPool(number, entry["name"] or number, groups, size=_positive(entry["size"]))
         pool.pg_num = _positive(entry["pg_num"]) or _positive(self.facts.get(Fact("count", number)))
         pool.min_size = _positive(entry["min_size"])
         pool.merging = entry["pg_num_pending"] == (pool.pg_num or 0) - 1
@@ -108,7 +114,7 @@ class _Cluster:
             self._set_code(pool, str(entry["erasure_code_profile"]))
         return pool
 
-    def _set_code(self, pool: Pool, name: str) -> None:
+    def _set_code(self, pool: CephPool, name: str) -> None:
         wanted = {
             str(self.facts.get(Fact("pool", number, "erasure_code_profile")))
             for (kind, number, key), value in self.facts.items()
@@ -133,7 +139,7 @@ class _Cluster:
         else:
             pool.code = code.data, code.blocks - code.data
 
-    def pools(self) -> list[Pool]:
+    def pools(self) -> list[CephPool]:
         by_pool = defaultdict(list)
         for groups in [listing.groups for listing in self.listings] or [self.stuck]:
             for name, group in groups.items():

@@ -14,7 +14,8 @@ from exactrel.formats.layouts.pools.found import FoundPool
 from exactrel.formats.scenario import Scenario
 from exactrel.models.parameters import Parameter, named
 from exactrel.models.pool import Pool
-from exactrel.support.errors import InputError, located, shown, some, suggestion
+from exactrel.support.errors import InputError, located, shown, suggestion
+from exactrel.support.phrases import some_of
 
 _FORMATS = "zpool list -v, zpool status, /proc/mdstat or mdadm --detail"
 _HEAD_CHARACTERS = 1000
@@ -64,7 +65,7 @@ def _recognise(text: str, path: FilePath) -> Scenario | None:
 def _chosen(output: _Output, name: object) -> FoundPool:
     names = list(output.pools)
     if name is None and len(names) > 1:
-        raise InputError(f"{output} has {len(names)} pools; pick one with `pool`: {some(names)}")
+        raise InputError(f"{output} has {len(names)} pools; pick one with `pool`: {some_of(names)}")
     wanted = names[0] if name is None else str(name).removeprefix("/dev/")
     if wanted not in output.pools:
         raise InputError(f"{output} has no `pool` {shown(name)}; {suggestion(wanted, names)}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from exactrel.models.ceph.buckets import CrushTree
-from exactrel.models.ceph.dump import CephDump, Pool
+from exactrel.models.ceph.dump import CephDump, CephPool
 from exactrel.models.ceph.health import Holding
 from exactrel.models.ceph.model import Ceph
 from exactrel.models.system.options import SystemOptions
@@ -24,13 +24,13 @@ from exactrel.support.phrases import some_of
 NEARLY_EMPTY = Fraction(1, 10)
 
 
-def _guessed_code(pool: Pool) -> tuple[int, int]:
+def _guessed_code(pool: CephPool) -> tuple[int, int]:
     """A pool that is not asked about still fills the drives. At worst, it reads all but one."""
     width = pool.size or max(len(group.osds) for group in pool.groups)
     return (max(width - 1, 1), 1) if width > 1 else (width, 0)
 
 
-def _every_code(cluster: Ceph) -> list[tuple[Pool, tuple[int, int]]]:
+def _every_code(cluster: Ceph) -> list[tuple[CephPool, tuple[int, int]]]:
     """The data and parity chunks of all pools, whether they are asked about or not."""
     codes = {pool.number: code for pool, code in cluster.pool_codes}
     pools = (pool for pool in cluster.dump.pools if pool.groups)

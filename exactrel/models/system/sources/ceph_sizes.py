@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from exactrel.models.ceph.buckets import CrushTree
-from exactrel.models.ceph.dump import CephDump, Pool
+from exactrel.models.ceph.dump import CephDump, CephPool
 from exactrel.storage.hardware import topmost
 from exactrel.storage.sizes import Contents, Peers, Sizes, rounded_up
 
@@ -21,12 +21,12 @@ class SizedCluster(NamedTuple):
     """By the pool's number: the mean bytes of a group, rounded up into a few classes."""
 
 
-def mean_size(pool: Pool) -> int:
+def mean_size(pool: CephPool) -> int:
     """Of a group, rounded up to a whole byte."""
     return -(-pool.stored // len(pool.groups))
 
 
-def _bytes_by_osd(pool: Pool, data: int) -> Counter[int]:
+def _bytes_by_osd(pool: CephPool, data: int) -> Counter[int]:
     held = Counter[int]()
     for group in pool.groups:
         chunk = -(-group.size // data)
@@ -59,7 +59,7 @@ def _fill(dump: CephDump, osds: set[int]) -> Fraction | None:
     return Fraction(sum(s.used for s in spaces), sum(s.size for s in spaces)) if spaces else None
 
 
-def sized_cluster(dump: CephDump, data_of: dict[str, int], chosen: list[Pool]) -> SizedCluster:
+def sized_cluster(dump: CephDump, data_of: dict[str, int], chosen: list[CephPool]) -> SizedCluster:
     """The drives of the chosen pools, with all that they hold of any pool.
 
     `data_of` has the data chunks of each pool that holds data, by its number.

@@ -12,7 +12,8 @@ from exactrel.formats.layouts.pools.found import FoundPool
 from exactrel.formats.layouts.pools.md.arrays import REDUNDANT, STRIPED, Array
 from exactrel.models.parameters import amount
 from exactrel.models.pool.vdevs import Vdev
-from exactrel.support.errors import InputError, some
+from exactrel.support.errors import InputError
+from exactrel.support.phrases import some_of
 
 _PARITIES = {"raid4": 1, "raid5": 1, "raid6": 2}
 _PARTITION = re.compile(r"((?:[shv]|xv)d[a-z]+|dasd[a-z]+)[0-9]+|(.*[0-9])p[0-9]+|(.+)-part[0-9]+")
@@ -120,7 +121,7 @@ def _remarks(array: Array, arrays: list[Array], spares: int) -> tuple[str, ...]:
     disks = set(_disks(array))
     sharing = [o.name for o in arrays if o is not array and not disks.isdisjoint(_disks(o))]
     remarks = {
-        f"it shares disks with {some(sharing, 5)}, so their losses are not independent": sharing,
+        f"it shares disks with {some_of(sharing, 5)}, so their losses are not independent": sharing,
         "a spare is not counted if it is on the disk of a member or of another spare": (
             array.level in REDUNDANT and spares < len(array.having("spare"))
         ),
@@ -146,7 +147,7 @@ def _faults(array: Array, vdevs: tuple[Vdev, ...]) -> tuple[str, ...]:
         faults.append("md reports that it has failed")
     if shared := [disk for disk, members in Counter(_disks(array)).items() if members > 1]:
         faults.append(
-            f"several of its members are on one disk ({some(shared)}) and would fail together, "
+            f"several of its members are on one disk ({some_of(shared)}) and would fail together, "
             "so these figures, which take them for separate drives, are too hopeful"
         )
     return tuple(faults)
@@ -160,7 +161,7 @@ def _lower_arrays(array: Array) -> list[str]:
 def _stacked_pool(array: Array, arrays: list[Array]) -> FoundPool:
     """A stripe of arrays, such as a RAID 50, is a pool with the vdevs of them all."""
     names = _lower_arrays(array)
-    built_on = f"it is built on other arrays ({some(names)})"
+    built_on = f"it is built on other arrays ({some_of(names)})"
     lower = [other for other in arrays if other.name in names]
     if (
         array.level not in STRIPED

@@ -25,7 +25,7 @@ from exactrel.support.errors import InputError, shown
 _LIKE_A_VDEV = re.compile(r"[a-z]+[0-9]?(:\w+)*-[0-9]{1,3}|[0-9]+")
 
 
-class Row(NamedTuple):
+class IndentedDevice(NamedTuple):
     device: Device
     indent: int
     column: int
@@ -37,13 +37,13 @@ def indent_of(line: Line) -> int:
     return len(text) - len(text.lstrip())
 
 
-def row_of(device: Device, line: Line, right_aligned: bool) -> Row:
+def row_of(device: Device, line: Line, right_aligned: bool) -> IndentedDevice:
     match = re.match(r"\S+  +(\S+)", line.text.lstrip())
     column = 0 if match is None else match.end(1) if right_aligned else match.start(1)
-    return Row(device, indent_of(line), column)
+    return IndentedDevice(device, indent_of(line), column)
 
 
-def nest(pool: Row, rows: list[Row], has_sizes: bool) -> None:
+def nest(pool: IndentedDevice, rows: list[IndentedDevice], has_sizes: bool) -> None:
     """Hang the rows under the pool's device."""
     indents = [row.indent - pool.indent for row in rows]
     # Names are padded to one width, so a line that lost its indentation is shorter by as much.

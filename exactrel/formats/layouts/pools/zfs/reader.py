@@ -18,7 +18,8 @@ from exactrel.formats.layouts.pools.zfs.tree import (
     Report,
     refusal,
 )
-from exactrel.support.errors import shown, some
+from exactrel.support.errors import shown
+from exactrel.support.phrases import some_of
 
 MAX_CHARACTERS, MAX_LINES, MAX_POOLS = 4 * 2**20, 30_000, 200
 _SNIFFED_CHARACTERS = 2**18
@@ -83,7 +84,7 @@ def parse_zfs(text: str) -> list[FoundPool]:
     pools = [found_pool(report) for report in reports if report.root.name not in names]
     if not names:
         return pools
-    remark = f"no vdevs are shown for {some(list(names))}; for an answer, {_COMMANDS}"
+    remark = f"no vdevs are shown for {some_of(list(names))}; for an answer, {_COMMANDS}"
     return [pool._replace(remarks=(*pool.remarks, remark)) for pool in pools]
 
 

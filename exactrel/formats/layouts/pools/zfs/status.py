@@ -2,7 +2,7 @@
 
 import re
 
-from exactrel.formats.layouts.pools.zfs.nesting import Row, nest, row_of
+from exactrel.formats.layouts.pools.zfs.nesting import IndentedDevice, nest, row_of
 from exactrel.formats.layouts.pools.zfs.tree import (
     CUT_SHORT,
     DATA,
@@ -72,7 +72,7 @@ def _data_errors(line: Line) -> str:
     raise refusal(line.number, f"{shown(line.text)} is no report of errors: {CUT_SHORT}")
 
 
-def _rows(lines: list[Line], is_resilvering: bool) -> list[Row]:
+def _rows(lines: list[Line], is_resilvering: bool) -> list[IndentedDevice]:
     rows, role = [], DATA
     for line in lines:
         name, *cells = line.text.split()
