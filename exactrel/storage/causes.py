@@ -24,7 +24,9 @@ class Setting(NamedTuple):
     counts: Mapping[str, int]
     """The parts of each kind."""
     failing: Collection[str]
-    """The kinds of which some parts are destroyed."""
+    """The kinds of which some parts are destroyed, one at a time."""
+    rebuilt: Collection[str]
+    """Those, and the kinds that bursts destroy."""
     knows_drive_size: bool
     knows_chunk_size: bool
     """At least as a fraction of a drive."""
@@ -100,7 +102,7 @@ class PartLoss(Cause):
             setting.require(self.kind, self.rate_option)
 
     def idle_options(self, setting: Setting) -> Iterator[IdleOptions]:
-        if self.kind != "drive" and self.kind not in setting.failing:
+        if self.kind != "drive" and self.kind not in setting.rebuilt:
             times = f"{self.time_option} {self.wait_option}"
             yield IdleOptions(times, f"on the risk, without `{self.rate_option}`")
 

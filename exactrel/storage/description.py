@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Numbers
+from exactrel.storage.bursts import BurstProcess, Bursts
 from exactrel.storage.causes import Cause, PartLoss, PartOutage, ReadErrors, Setting
 from exactrel.storage.groups import Groups, ListedGroups, RandomGroups, TwoLevelGroups
 from exactrel.storage.hardware import Part, PartTimes, count_parts, topmost
@@ -22,7 +23,7 @@ from exactrel.storage.room import Room, rooms_of
 from exactrel.storage.sizes import rounded_up
 from exactrel.support.assumptions import Assumption
 from exactrel.support.caching import remembered
-from exactrel.support.errors import MissingInputError
+from exactrel.support.errors import MissingInputError, shown
 
 INDEPENDENT_PARTS, INDEPENDENT_REBUILDS = "independent_parts", "independent_rebuilds"
 """The identifiers of the two assumptions that a simulation can drop."""
@@ -53,7 +54,7 @@ class Description:
     """Its parts have no `times`. Those come from the causes, and from what a part states."""
     groups: Groups
     causes: tuple[Cause, ...]
-    """They hold one `PartLoss` for each kind of part, and one `ReadErrors`."""
+    """They hold one `PartLoss` for each kind of part, one `ReadErrors` and one `Bursts`."""
     rebuild: RebuildPolicy
     drive_size: Fraction | None
     fill: Fraction
@@ -100,8 +101,24 @@ class Description:
 
     @cached_property
     def failing(self) -> set[str]:
-        """The kinds of which some parts are destroyed."""
+        """The kinds of which some parts are destroyed, one at a time."""
         return {kind for kind in self.counts if any(map(self.loss_rate_of, self.parts(kind)))}
+
+    @cached_property
+    def bursts(self) -> tuple[BurstProcess, ...]:
+        return next(cause for cause in self.causes if isinstance(cause, Bursts)).processes
+
+    @cached_property
+    def rebuilt(self) -> set[str]:
+        """The kinds of which some parts are destroyed, alone or in bursts."""
+        return self.failing | {burst.kind for burst in self.bursts}
+
+    def scope_sizes(self, burst: BurstProcess) -> Counter[int]:
+        """The parts in which such a burst happens, by the drives or hosts that it chooses among."""
+        sizes = Counter[int]()
+        for scope, copies in topmost(self.hardware, burst.scope).items():
+            sizes[topmost(scope, burst.kind).total()] += copies
+        return sizes
 
     def outage_probability(self, kind: str) -> Fraction:
         """That a part of this kind is down at a random moment, from causes that lose no data."""
@@ -126,6 +143,7 @@ class Description:
         return Setting(
             self.counts,
             self.failing,
+            self.rebuilt,
             knows_drive_size=self.drive_size is not None,
             knows_chunk_size=bool(groups.is_fixed or self.chunks_per_drive or self.drive_size),
             has_parity=any(each.code.tolerance.most for each in coded),
@@ -221,6 +239,54 @@ class Description:
         """The longest for a part of this kind, if it is known."""
         return max(filter(None, map(self.rebuild_time_of, self.parts(kind))), default=None)
 
+    def _time_together(self, burst: BurstProcess, part: Part, count: int) -> Fraction | None:
+        """To rebuild so many parts like this one, which the burst destroyed."""
+        alone, per_drive = self._own_time(part), self.bytes_per_drive
+        if count == 1 or alone is None or self._stated_time(part) or not per_drive:
+            return alone
+        lost, hosts = Part("site", None, ((part, count),)), self.counts.get("host", 0)
+        writers = self.drives_to_write(part) if self.can_heal(part.kind) else None
+        if writers and all(room.confines(part.kind, burst.scope) for room in self._rooms):
+            writers -= lost.drives - part.drives
+        else:
+            writers = None  # Its victims lie in several domains, which rebuild side by side.
+        in_place = not self.can_heal(part.kind) or count >= self.counts[part.kind]
+        in_place = in_place or (writers is not None and writers <= 0)
+        work = workload(self.hardware, hosts, self.groups, per_drive, lost, in_place)
+        assert work is not None  # As there is one for the part alone.
+        if writers and not in_place:
+            work = work._replace(streams=min(work.streams, Fraction(writers)))
+        time = self.rebuild.time_for(work)
+        wait = self.losses[part.kind].replacement_time if in_place else None
+        return time and max(time + (wait or 0), alone)
+
+    @remembered
+    def burst_time(self, burst: BurstProcess) -> Fraction | None:
+        """For how long its victims are down. None if that is neither stated nor can be derived.
+
+        It is the time to rebuild that many together: in its largest scope, of the slowest parts.
+        """
+        count = burst.size(max(self.scope_sizes(burst)))
+        times = [self._time_together(burst, part, count) for part in self.parts(burst.kind)]
+        return max(filter(None, times)) if all(times) else None
+
+    def burst_load(self, burst: BurstProcess) -> tuple[Fraction, Fraction]:
+        """Its rate in one scope, and the mean number that are under way there.
+
+        This raises MissingInputError if the rate or the rebuild time is not known.
+        """
+        if burst.rate is None:
+            raise MissingInputError(
+                f"`{burst.option}` {shown(burst.text)} needs a rate for a number, as in 3@0.1/y; "
+                "a closed form can leave it out"
+            )
+        if (time := self.burst_time(burst)) is None:
+            raise MissingInputError(
+                f"`{burst.option}` needs a rebuild time: give "
+                f"`{self.losses[burst.kind].time_option}`, or `rebuild_speed` and `drive_size`"
+            )
+        return burst.rate, burst.rate * time
+
     @property
     def pool_rebuild_time(self) -> Fraction | None:
         """Of a dead pool of a two-level code, if it is stated or can be derived."""
@@ -284,7 +350,7 @@ class Description:
         if isinstance(self.groups, TwoLevelGroups):
             # A loss takes one dead pool more than the parity, and each of those dies more often.
             return Fraction(factorial(self.groups.local.parity) ** (parity + 1) * factorial(parity))
-        parts = (part for kind in self.failing or ["drive"] for part in self.parts(kind))
+        parts = (part for kind in self.rebuilt or ["drive"] for part in self.parts(kind))
         return max(self.rebuild.sharing_factor(self._workload(part), parity) for part in parts)
 
     @property
@@ -292,6 +358,8 @@ class Description:
         """What keeps its rebuilds from sharing bandwidth, if anything does."""
         if isinstance(self.groups, RandomGroups) and not self.groups.code.tolerance.is_mds:
             return "a `code` that is not MDS"
+        if self.bursts:
+            return f"`{self.bursts[0].option}`"
         if self.remarks.unshared:
             return self.remarks.unshared
         stated = (cause.time_option for cause in self.losses.values() if cause.rebuild_time)

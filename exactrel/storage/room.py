@@ -105,6 +105,11 @@ class Room:
         """The kind of domain that the chunks of a lost part cannot leave, if there is one."""
         return next((k for k in self._full_kinds if KINDS.index(k) < KINDS.index(kind)), "")
 
+    def confines(self, kind: str, scope: str) -> bool:
+        """Whether all such parts within one part of the kind `scope` are confined to one domain."""
+        domain = self.confining_kind(kind)
+        return bool(domain) and scope in KINDS[KINDS.index(domain) :]
+
     def _regions(self, kind: str) -> list[Part]:
         """The parts within each of which a lost part's chunks stay."""
         domain = self.confining_kind(kind)

@@ -11,6 +11,8 @@ from exactrel.arithmetic.quantities import Quantity
 from exactrel.models.common.read_errors import ReadErrorOptions
 from exactrel.models.drives import RepairedDrives
 from exactrel.models.parameters import Parameter, time, value_of, yearly_rate
+from exactrel.models.system.bursts import burst_option
+from exactrel.storage.bursts import BurstProcess, Bursts
 from exactrel.storage.causes import DRIVES, Cause, PartLoss, PartOutage
 
 LOSSES, OUTAGES = "Hosts, racks and data centres that are destroyed", "Outages, which lose no data"
@@ -37,6 +39,15 @@ class CauseOptions(ReadErrorOptions, RepairedDrives):
     rack_rebuild_time: Parameter[Quantity | None] = time("The same for a rack", topic=REBUILDS)
     datacenter_rebuild_time: Parameter[Quantity | None] = time(
         "The same for a data centre", topic=REBUILDS
+    )
+
+    burst: Parameter[tuple[BurstProcess, ...]] = burst_option(
+        "drive",
+        "Drives that are destroyed together, and how often: 3@0.1/y or 0.5%@1/y in the whole "
+        "system, or 2@0.01/y/host in each host or rack; repeat for more",
+    )
+    host_burst: Parameter[tuple[BurstProcess, ...]] = burst_option(
+        "host", "Hosts that are destroyed together, such as 1%@1/y or 2@0.01/y/rack"
     )
 
     replacement_time: Parameter[Quantity | None] = _wait("The wait for a new drive, such as 3d")
@@ -104,6 +115,9 @@ class CauseOptions(ReadErrorOptions, RepairedDrives):
             advice="give `afr`, `mttr` and `drives_per_host`",
         )
         is_silent = not describes_drives and drives.rate is None and drives.rebuild_time is None
-        if not is_silent or all(cause.rate is None for cause in larger_parts):
+        others_fail = self.host_burst or any(cause.rate is not None for cause in larger_parts)
+        if not is_silent or self.burst or not others_fail:
             drives = replace(drives, is_required=True)
-        return (drives, self.read_errors, *larger_parts, *map(self._outages_of, _LARGER_PARTS))
+        bursts = Bursts(given=self.burst + self.host_burst)
+        outages = map(self._outages_of, _LARGER_PARTS)
+        return (drives, self.read_errors, *larger_parts, bursts, *outages)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from exactrel.arithmetic.quantities import scaled_text
 from exactrel.models.base import Change
 from exactrel.models.common.changes import changes_of_drives, drive_on_shelf
+from exactrel.models.system.bursts import scaled
 from exactrel.models.system.options import SystemOptions
 from exactrel.models.system.remarks import NOTABLE_SHARING
 from exactrel.storage.description import Description
@@ -73,11 +74,19 @@ def _shared_bandwidth(options: SystemOptions, system: Description) -> Iterator[C
         )
 
 
+def _more_bursts(options: SystemOptions) -> Iterator[Change]:
+    given = {"burst": options.burst, "host_burst": options.host_burst}
+    twice = {name: [scaled(b, Fraction(2)) for b in some] for name, some in given.items() if some}
+    if any(burst.rate for burst in options.burst + options.host_burst):
+        yield Change("bursts twice as often", False, twice)
+
+
 def of_system(options: SystemOptions, system: Description) -> Iterator[Change]:
-    """A shorter wait, more parity, hosts or scrubs; and more failures, read errors or sharing."""
-    if "drive" in system.failing and system.wait_for("drive"):
+    """A shorter wait, more parity, hosts or scrubs; and more failures, bursts or sharing."""
+    if "drive" in system.rebuilt and system.wait_for("drive"):
         yield from drive_on_shelf(options.replacement_time)
     yield from _more_parity(options, system)
     yield from _more_hosts(options, system)
     yield from changes_of_drives(options, system.drive_size is not None)
+    yield from _more_bursts(options)
     yield from _shared_bandwidth(options, system)

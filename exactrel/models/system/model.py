@@ -21,7 +21,16 @@ from exactrel.models.base import DEFAULT_MISSION, Change, parse_mission
 from exactrel.models.common.at_once import LOSS, AtOnce
 from exactrel.models.common.ceiling import at_most_one
 from exactrel.models.common.event_rates import EventModel, bounded, mean_gap
-from exactrel.models.system import changes, objects, priority, quorum, remarks, room, wording
+from exactrel.models.system import (
+    bursts,
+    changes,
+    objects,
+    priority,
+    quorum,
+    remarks,
+    room,
+    wording,
+)
 from exactrel.models.system.objects import ObjectOptions
 from exactrel.models.system.options import SystemOptions
 from exactrel.models.system.quorum import UNAVAILABLE, QuorumOptions
@@ -99,6 +108,7 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
             raise InputError("`rebuild_speed` needs `drive_size`, to know how much is rebuilt")
         for cause in system.causes:
             cause.check(system.setting)
+        bursts.check(system)
         self._check_at_once()
 
     def _groups_given_down(self) -> "LossGivenDown":

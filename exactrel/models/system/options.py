@@ -172,7 +172,11 @@ class SystemOptions(PresetOptions, CauseOptions):
         if not knows_bytes or (name == "ure" and (self.has_local_code or self.parity == 0)):
             return False
         losses = (c for c in self.make_causes(describes_drives=True) if isinstance(c, PartLoss))
-        untimed = any(c.rebuild_time is None and (c.rate or c.is_required) for c in losses)
+        in_bursts = {"host"} if self.host_burst else set()
+        untimed = any(
+            c.rebuild_time is None and (c.rate or c.is_required or c.kind in in_bursts)
+            for c in losses
+        )
         return name == "ure" or untimed
 
     @property

@@ -2,7 +2,7 @@
 
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.models.common.remarks import doubtful_read_errors, slow_repair, without_effect
-from exactrel.models.system import room
+from exactrel.models.system import bursts, room
 from exactrel.models.system.options import SystemOptions
 from exactrel.models.system.wording import rough_time, two_digits
 from exactrel.storage.causes import Cause, IdleOptions, PartOutage
@@ -37,12 +37,15 @@ def _independent_rebuilds(system: Description) -> Assumption:
 def assumptions(system: Description) -> list[Assumption]:
     """All that the results which rest on rates take for granted."""
     independent = "parts are destroyed independently; in the long run only their mean times matter"
+    if system.bursts:
+        independent = f"apart from the bursts, {independent}"
     found = [
         *system.remarks.assumptions,
         Assumption(INDEPENDENT_PARTS, independent),
         _independent_rebuilds(system),
         *room.assumptions(system),
         *(assumption for cause in system.causes for assumption in cause.assumptions()),
+        *bursts.assumptions(system),
     ]
     for cause in _silent_causes(system):
         text = f"{cause.name.replace('_', ' ')} are left out as a cause; {cause.advice}"
@@ -55,7 +58,8 @@ def assumptions(system: Description) -> list[Assumption]:
 
 def gaps_in_tree(system: Description) -> list[str]:
     """The faults of the tree that hide failures which the user asked to count."""
-    kinds = (k for k in system.counts if k in system.failing or system.outage_probability(k))
+    counted = system.rebuilt | {burst.scope for burst in system.bursts}
+    kinds = (k for k in system.counts if k in counted or system.outage_probability(k))
     return [gap for kind in kinds for gap in system.remarks.gaps.get(kind, ())]
 
 
@@ -113,6 +117,7 @@ def notes(options: SystemOptions, system: Description) -> list[str]:
         idle += room.idle_options(system)
     found = [
         *room.warnings(system),
+        *bursts.warnings(system),
         *without_effect(options, *((True, *rule) for rule in idle)),
         *_doubtful_rebuilds(options, system),
         *doubtful_read_errors(options.ure, options.drive_size),

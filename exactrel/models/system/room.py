@@ -21,7 +21,7 @@ def _kinds(system: Description) -> list[str]:
 
 def _failing(system: Description) -> list[str]:
     """Those that are rebuilt, which with no parity are none."""
-    return [kind for kind in _kinds(system) if kind in system.failing and system.setting.has_parity]
+    return [kind for kind in _kinds(system) if kind in system.rebuilt and system.setting.has_parity]
 
 
 def _unknown_waits(system: Description) -> list[str]:

@@ -7,6 +7,7 @@ from exactrel.models.parameters import value_of
 from exactrel.models.system import room
 from exactrel.models.system.options import COUNTS, LOCAL_OPTIONS, SystemOptions
 from exactrel.models.system.sources import counts, layout, two_level
+from exactrel.storage.bursts import Bursts
 from exactrel.storage.causes import ReadErrors
 from exactrel.storage.description import Description, Remarks
 from exactrel.storage.groups import Groups, ListedGroups, TwoLevelGroups
@@ -61,7 +62,7 @@ def describe(options: SystemOptions) -> Description:
     if isinstance(groups, TwoLevelGroups):
         advice = "a two-level code cannot count them"
         causes = tuple(
-            replace(c, advice=advice) if isinstance(c, ReadErrors) else c for c in causes
+            replace(c, advice=advice) if isinstance(c, ReadErrors | Bursts) else c for c in causes
         )
     if not topmost(hardware, "datacenter"):
         # Most systems lie in one, so its loss is not listed as left out.
