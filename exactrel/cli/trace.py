@@ -1,5 +1,7 @@
 """The verb `trace`: report on a failure log, and write its replay, plots or a resampled copy."""
 
+import json
+import textwrap
 from decimal import Decimal
 from typing import Any
 
@@ -15,8 +17,9 @@ from exactrel.cli.verbs import Verb, options_of
 from exactrel.formats.io.files import STANDARD_STREAM, write_whole
 from exactrel.formats.scenario import Scenario
 from exactrel.formats.spreadsheets import csv_text
-from exactrel.models.parameters import Parameter, count
+from exactrel.models.parameters import Parameter, count, several
 from exactrel.models.trace import Trace
+from exactrel.models.trace.burst_rates import SystemOptions
 from exactrel.models.trace.failure_log import FailureLog
 from exactrel.montecarlo.bootstrap import bootstrap, resample
 from exactrel.studies import reports
@@ -51,6 +54,28 @@ def _log_text(log: FailureLog) -> str:
     return csv_text([["start_s", "end_s", "node", "rack", "cause"], *rows])
 
 
+def _system_option_lines(options: SystemOptions) -> list[str]:
+    """The options as flags and as TOML. None of their characters is special to a shell."""
+    flags = (
+        f"--{name.replace('_', '-')} {entry}"
+        for name, value in options.items()
+        for entry in several(value)
+    )
+    lines = ["", "Options for system, estimated from the counts above", "  " + " ".join(flags)]
+    lines += ["", "The same for a scenario file"]
+    for name, value in options.items():
+        key = f"{name} = {json.dumps(value)}"
+        lines += textwrap.wrap(key, 100, initial_indent="  ", subsequent_indent="    ")
+    return lines
+
+
+def _report_text(report: reports.Json) -> str:
+    body = display.result_lines(report["results"])
+    if report.get("system_options"):
+        body += _system_option_lines(report["system_options"])
+    return "\n".join([*display.opening(report), display.solution_text(report, body)])
+
+
 def _check_outputs(request: Request) -> None:
     """Before the log is read, which may take minutes."""
     options = request.options
@@ -76,6 +101,8 @@ def _run(request: Request) -> Outcome:
     unit = options["unit"] or "y"
     wanted: dict[str, Any] = {key: options[key] for key in ("only", "digits", "exact")}
     report = reports.solve_report(trace, mission="1y", unit=unit, **wanted)
+    if trace.within and not (options["only"] or trace.burst_rates.why_no_options):
+        report["system_options"] = trace.system_options()
     if options["bootstrap"]:
         experiment = bootstrap(trace, options["bootstrap"], seed=options["seed"], unit=unit)
         report["bootstrap"] = {
@@ -95,7 +122,7 @@ def _run(request: Request) -> Outcome:
     if "seed" in request.typed and not (options["bootstrap"] or options["resample"]):
         unused.append("`seed` has no effect: it applies only to `bootstrap` and `resample`")
     printed = STANDARD_STREAM in (options[name] for name in _TABLES)
-    return request.answer(report, (lambda _: "") if printed else display.solution_text, more=unused)
+    return request.answer(report, (lambda _: "") if printed else _report_text, more=unused)
 
 
 def command() -> click.Command:

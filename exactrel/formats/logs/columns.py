@@ -45,6 +45,7 @@ USUAL_NAMES = {
         rf"(host|server|machine){_NAMED}",
         rf"(device|disk|drive|osd|instance|component|system|serial){_NAMED}|sn|s_n",
     ],
+    "drive": [rf"(device|disk|drive|osd|serial){_NAMED}|((disk|drive)_?)?(serial{_NAMED}|sn|s_n)"],
     "rack": [rf"(rack|cabinet|failure_domain){_NAMED}"],
     "event": [
         r"event_?(type|kind)|event",
@@ -145,7 +146,10 @@ def _headless(names: list[str]) -> str:
 
 
 class ColumnRoles:
-    """The columns of a table by role: `nodes` together name the node, and `found` has the rest."""
+    """The columns of a table by role: `nodes` together name the node, and `found` has the rest.
+
+    The column of the `drive` is kept apart, since it may be one of the `nodes` too.
+    """
 
     def __init__(self, table: Table, given: GivenColumns) -> None:
         _check_given(table.names, given)
@@ -156,6 +160,7 @@ class ColumnRoles:
         for role in ("rack", "cause"):
             if names := self.filled(role):
                 self.found[role] = names[0]
+        self.drive = self._drive_column()
         for name in (*self.found.values(), *self.nodes):
             if table.names.count(name) > 1:
                 raise InputError(f"two columns are named {shown(name)}; rename one")
@@ -304,8 +309,17 @@ class ColumnRoles:
             )
         return [node]
 
+    def _drive_column(self) -> str | None:
+        """The candidate with the most distinct values, since a "device" may be only a type."""
+        names = self.filled("drive")
+        if own := [name for name in self.nodes if name in names]:
+            return own[-1]
+        return max(names, key=lambda name: len(set(self.table.columns[name])), default=None)
+
     def __str__(self) -> str:
         columns = {role: shown(name) for role, name in self.found.items()}
+        if self.drive and self.drive not in self.nodes:
+            columns["drive"] = shown(self.drive)
         if self.nodes:
             columns["node"] = " with ".join(map(shown, self.nodes))
         return "columns: " + ", ".join(f"{r} is {columns[r]}" for r in USUAL_NAMES if r in columns)

@@ -52,6 +52,7 @@ class Event(NamedTuple):
     rack: str
     cause: str
     line: int
+    drive: str
 
 
 def _words(value: str) -> str:
@@ -304,15 +305,20 @@ class RowClassifier:
 
 
 def without_repeats(events: list[Event], table: Table) -> list[Event]:
-    """Keep only changes of state, if nodes are reported up repeatedly, as when they are polled."""
-    up: dict[str, bool] = {}
+    """Keep only changes of state, if nodes are reported up repeatedly, as when they are polled.
+
+    If every row names a drive, each drive has a state of its own.
+    """
+    up: dict[object, bool] = {}
+    by_drive = all(event.drive for event in events)
     changes, repeats = [], Counter[bool]()
     for event in events:
-        if up.get(event.node, True) != event.ends:
+        part = (event.node, event.drive) if by_drive else event.node
+        if up.get(part, True) != event.ends:
             changes.append(event)
-        elif event.node in up:
+        elif part in up:
             repeats[event.ends] += 1
-        up[event.node] = event.ends
+        up[part] = event.ends
     starts = sum(not event.ends for event in events)
     if not repeats[True] or 2 * starts == len(events):
         return events
@@ -323,19 +329,21 @@ def without_repeats(events: list[Event], table: Table) -> list[Event]:
 def paired(events: list[Event], table: Table) -> list[Outage]:
     """Turn start and end events, in order of time, into outages.
 
-    An end closes its node's oldest open outage of the same cause, or else its oldest of any cause.
-    Ends that close nothing are listed in the table's notes.
+    An end closes its node's oldest open outage of the same cause and drive, or else of the same
+    cause, or else of any. Ends that close nothing are listed in the table's notes.
     """
     outages: list[Outage] = []
     # Each queue begins with the position of its head. A deque would take ten times the memory.
     waiting: dict[object, list[int]] = defaultdict(lambda: [1])
     orphans = []
-    for time, ends, node, rack, cause, line in events:
-        queues = (waiting[node, cause], waiting[node]) if cause else (waiting[node],)
+    for time, ends, node, rack, cause, line, drive in events:
+        queues = [waiting[node, cause], waiting[node]] if cause else [waiting[node]]
+        if drive and drive != node:
+            queues.insert(0, waiting[node, cause, drive])
         if not ends:
             for queue in queues:
                 queue.append(len(outages))
-            outages.append(Outage(time, None, node, rack, cause))
+            outages.append(Outage(time, None, node, rack, cause, drive))
         elif (index := _oldest_open(queues, outages)) is None:
             orphans.append(line)
         else:
@@ -346,7 +354,7 @@ def paired(events: list[Event], table: Table) -> list[Outage]:
     return outages
 
 
-def _oldest_open(queues: tuple[list[int], ...], outages: list[Outage]) -> int | None:
+def _oldest_open(queues: list[list[int]], outages: list[Outage]) -> int | None:
     """The index of the oldest outage with no end, in the first of the queues that has one."""
     for queue in queues:
         head = queue[0]

@@ -1,4 +1,4 @@
-"""Find the node, rack and cause of each row of a log, merging different spellings of one label."""
+"""Find the node, rack, cause and drive of each row of a log, merging different spellings of one label."""
 
 import re
 import unicodedata
@@ -19,6 +19,7 @@ class Labels(NamedTuple):
     nodes: list[str]
     racks: list[str]
     causes: list[str]
+    drives: list[str]
 
 
 def _merged(table: Table, name: str) -> list[str]:
@@ -85,7 +86,10 @@ def labels_of(roles: ColumnRoles, rack_pattern: re.Pattern[str] | None) -> Label
     """The labels of every row, blank where unknown. `rack_pattern` finds the rack in a location."""
     blank = [""] * len(roles.table.lines)
     causes = _merged(roles.table, roles.found["cause"]) if "cause" in roles.found else blank
-    return Labels(_nodes(roles) or blank, _racks(roles, rack_pattern) or blank, causes)
+    nodes, drives = _nodes(roles) or blank, blank
+    if roles.drive:
+        drives = nodes if roles.drive in roles.nodes else _merged(roles.table, roles.drive)
+    return Labels(nodes, _racks(roles, rack_pattern) or blank, causes, drives)
 
 
 def with_racks(outages: list[Outage], table: Table) -> list[Outage]:

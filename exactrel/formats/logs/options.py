@@ -76,6 +76,7 @@ LOG_OPTIONS = {
             "NAMES",
             repeated=True,
         ),
+        drive_column=_column("the drive within its node"),
         rack_column=_column("the rack"),
         rack_pattern=Parameter(
             _parse_pattern, "The part of a location that is the rack, as in 'r[0-9]+'", "REGEX"

@@ -176,7 +176,7 @@ def read_log(path: FilePath, **options: Any) -> FailureLog:
         List the rows that cannot be read in the notes, and go on.
     start_column : str
         The column that holds the start of each outage.
-    end_column, duration_column, rack_column, event_column, cause_column : str
+    end_column, duration_column, drive_column, rack_column, event_column, cause_column : str
         The column with each of these roles, or "none" to use none.
     node_column : str or list of str
         The column that names the node, several that do so together, or "none".

@@ -115,7 +115,7 @@ class _Rows:
 
 def _outages_from_events(labels: Labels, rows: _Rows, are_states: bool) -> list[Outage]:
     """The outages of a log whose rows each hold a start or an end."""
-    table, (nodes, racks, causes) = rows.table, labels
+    table, (nodes, racks, causes, drives) = rows.table, labels
     if len(table.lines) > MAX_EVENTS:
         raise InputError(
             f"it is over the limit of {MAX_EVENTS:,} start and end events; narrow it with "
@@ -124,8 +124,9 @@ def _outages_from_events(labels: Labels, rows: _Rows, are_states: bool) -> list[
     events = []
     for time, _, i, kind in rows:
         if nodes[i]:
+            ends = kind is RowKind.END
             events.append(
-                Event(time, kind is RowKind.END, nodes[i], racks[i], causes[i], table.lines[i])
+                Event(time, ends, nodes[i], racks[i], causes[i], table.lines[i], drives[i])
             )
         else:
             table.fault(table.lines[i], "it names no node, so it cannot be paired")
@@ -135,10 +136,10 @@ def _outages_from_events(labels: Labels, rows: _Rows, are_states: bool) -> list[
 
 def _outages_from_rows(labels: Labels, rows: _Rows, has_node_column: bool) -> list[Outage]:
     """The outages of a log whose rows each hold a whole one."""
-    table, (nodes, racks, causes) = rows.table, labels
+    table, (nodes, racks, causes, drives) = rows.table, labels
     outages, unnamed = [], []
     for start, end, i, _ in rows:
-        outages.append(Outage(start, end, nodes[i] or f"\0{i}", racks[i], causes[i]))
+        outages.append(Outage(start, end, nodes[i] or f"\0{i}", racks[i], causes[i], drives[i]))
         if not nodes[i]:
             unnamed.append(table.lines[i])
     if unnamed:
@@ -198,6 +199,9 @@ def log_of(table: Table, given: GivenColumns, options: LogOptions) -> FailureLog
         rows.last,
         has_ends=unended < len(outages),
         has_racks="rack" in found,
+        has_nodes=bool(roles.nodes),
+        has_drives=bool(roles.drive),
+        nodes_are_drives=roles.drive in roles.nodes,
         notes=tuple(table.notes),
         warnings=(*table.warnings, *options.unused_warnings()),
     )

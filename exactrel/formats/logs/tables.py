@@ -10,6 +10,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from exactrel.formats.io.text import MAX_BLANK_LINES
+from exactrel.models.trace.failure_log import BLANK_CELLS
 from exactrel.support.errors import InputError, shown, suggestion
 from exactrel.support.phrases import some_of
 from exactrel.support.progress import tracked
@@ -21,7 +22,7 @@ MAX_KEPT_BYTES = 2**30
 MAX_COLUMNS = 2000
 SAMPLE_ROWS = 200
 BATCH_ROWS = 500
-BLANKS = frozenset(["", "-", "--", "n/a", "na", "nan", "nat", "null", "none", "ongoing", "\\n"])
+BLANKS = BLANK_CELLS | {"nat", "ongoing"}
 _CURE = "narrow it with `where`, or split the file"
 _MAX_INTERNED = 200_000
 _TOTAL = re.compile(

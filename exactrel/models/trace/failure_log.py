@@ -18,6 +18,8 @@ from exactrel.support.errors import InputError, LimitError, shown
 TICKS = 10**9
 """Times in a log are whole nanoseconds."""
 DAY = 86400 * TICKS
+BLANK_CELLS = frozenset(["", "-", "--", "n/a", "na", "nan", "null", "none", "\\n"])
+"""The ways in which a table says that it has no value, in lower case."""
 
 
 class Outage(NamedTuple):
@@ -26,6 +28,7 @@ class Outage(NamedTuple):
     node: str
     rack: str
     cause: str
+    drive: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,10 @@ class FailureLog:
     """The whole fleet, if the log lists its healthy drives too."""
     totals: FleetTotals | None = field(default=None, repr=False)
     """All that is known, if the file was a table of totals. There are then no outages."""
+    has_nodes: bool = True
+    has_drives: bool = False
+    nodes_are_drives: bool = False
+    """Whether the column that names the nodes is that of the drives, as when no host is named."""
 
     @classmethod
     def of_totals(
@@ -68,6 +75,7 @@ class FailureLog:
             ),
             warnings=warnings,
             drive_stats=stats if len(stats.failures) < stats.drive_days else None,
+            nodes_are_drives=True,
         )
 
     @cached_property
@@ -193,6 +201,9 @@ class LoggedCell(Cell):
         """
         if self.why_no_bursts:
             raise LimitError(self.why_no_bursts)
+        return self._find_bursts()
+
+    def _find_bursts(self) -> list[list[Outage]]:
         window, bursts = self._window, list[list[Outage]]()
         for outage in self.log.outages:
             if bursts and outage.start - bursts[-1][-1].start <= window:
@@ -205,8 +216,9 @@ class LoggedCell(Cell):
     def seconds_covered(self) -> Fraction:
         return self.span.value if self.span else Fraction(self.log.last - self.log.first, TICKS)
 
-    def _log_assumptions(self) -> list[str]:
-        joins = f"a failure within {self.window or '120s'} of the one before joins its burst"
+    def _log_assumptions(self, domain: str | None = None) -> list[str]:
+        before = f"the one before in its {domain}" if domain else "the one before"
+        joins = f"a failure within {self.window or '120s'} of {before} joins its burst"
         notes = [] if self.why_no_bursts else [joins]
         if not (self.span or self.log.totals):
             notes.append("the log covers the time from its first entry to its last (see `span`)")

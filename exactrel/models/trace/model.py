@@ -1,7 +1,8 @@
 """Statistics of a failure log (Ford et al. 2010, sections 3, 4 and 6).
 
 In goes a log from `read_log`. Out come its counts of failures and bursts, the nodes' MTTF and
-availability, the rack affinity of its bursts, and the stripes that it would make unavailable.
+availability, the rack affinity of its bursts, and the stripes that it would make unavailable. With
+`within`, the bursts are those inside one node or rack, and their rates become options of `system`.
 """
 
 import statistics
@@ -15,12 +16,14 @@ from typing import ClassVar
 from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import TIME, Measure
-from exactrel.counting.cells import rack_affinities
+from exactrel.counting.cells import Racks, rack_affinities
 from exactrel.models.base import Model
 from exactrel.models.common.cell import PLACEMENTS
-from exactrel.models.parameters import Parameter, choice, share, time
+from exactrel.models.parameters import Parameter, choice, count, share, time
+from exactrel.models.trace.burst_rates import BurstRates, SystemOptions
+from exactrel.models.trace.domain_bursts import DOMAINS, DomainBursts, check_names_domain
 from exactrel.models.trace.drive_stats import DriveStats, FleetTotals
-from exactrel.models.trace.failure_log import DAY, TICKS, LoggedCell, nodes_by_rack
+from exactrel.models.trace.failure_log import DAY, TICKS, LoggedCell, Outage, nodes_by_rack
 from exactrel.models.trace.replay import ReplayedCode, parse_codes, replay, unavailable_stripes
 from exactrel.support.errors import Infinite, InputError, LimitError
 
@@ -70,10 +73,21 @@ class Trace(Model, LoggedCell):
     confidence: Parameter[Quantity | None] = share(
         "Of the interval of the AFR of Drive Stats or totals (default: 95%)", stepwise=True
     )
+    within: Parameter[str | None] = choice(
+        "Count only bursts inside one node or rack, and give their rates as options of system",
+        *DOMAINS,
+        default=None,
+    )
+    drives: Parameter[int | None] = count(
+        "All drives, also those that never failed, for the rate of lone failures"
+    )
 
     def _check(self) -> None:
         self._check_log()
         log = self.log
+        if self.within:
+            check_names_domain(log, self.within)
+            self._check_population()
         if fleet := log.drive_stats or log.totals:
             fleet.measures(self._confidence)  # It refuses a level out of range.
         if self.replay and log.totals:
@@ -93,6 +107,83 @@ class Trace(Model, LoggedCell):
             if not log.has_ends and self.recovery is None:
                 raise InputError("the log has no end times, so `replay` needs a `recovery` time")
             self.check_holds(code.data + code.parity, self.placement or "random")
+
+    def _check_population(self) -> None:
+        counted, racks, nodes = self._domain_bursts, self._rack_total, self.node_total
+        if self.within == "rack" and racks and racks < counted.domains_seen:
+            raise InputError(
+                f"the log names {counted.domains_seen:,} racks, more than the {racks:,} given; "
+                "raise `racks`"
+            )
+        if racks and nodes and nodes < racks:
+            raise InputError(f"{nodes:,} `nodes` cannot fill {racks:,} `racks`")
+        # Drives are replaced, so a log may name more than there are at any one time.
+        if self.drives and self.drives < max(counted.domains_seen, *counted.sizes, 0):
+            raise InputError(
+                f"{self.drives:,} `drives` are too few for the log; give the number in all "
+                f"{self.within}s together"
+            )
+
+    @cached_property
+    def rack_counts(self) -> Racks | None:
+        """How many racks have each size, if that is known. Rates per rack need only their number."""
+        sizes_unknown = self.racks and not self.nodes_per_rack
+        if self.within and sizes_unknown and (not self.nodes or self.nodes % (self.racks or 1)):
+            return None
+        return super().rack_counts
+
+    @property
+    def _rack_total(self) -> int | None:
+        return self.rack_counts.total() if self.rack_counts else self.racks
+
+    @cached_property
+    def _domain_bursts(self) -> DomainBursts:
+        if self.within is None:
+            raise InputError("this needs `within`, as node or rack")
+        rows_are_drives = self.within == "node" or self.log.has_drives or self.drives
+        part = "drive" if rows_are_drives else "node"
+        return DomainBursts(self.log, self.within, part, self._window)
+
+    def _find_bursts(self) -> list[list[Outage]]:
+        return self._domain_bursts.bursts if self.within else super()._find_bursts()
+
+    @property
+    def burst_rates(self) -> BurstRates:
+        counted = self._domain_bursts
+        return BurstRates(
+            counted,
+            self.seconds_covered,
+            domains=self.node_total if self.within == "node" else self._rack_total,
+            parts=self.drives if counted.part == "drive" else self.node_total,
+        )
+
+    def system_options(self) -> SystemOptions:
+        """Estimate the rates of the bursts `within` a node or rack, as keywords of `System`.
+
+        Returns
+        -------
+        dict
+            `burst` lists each size from two up with its rate, if there are such bursts. `afr` is the
+            rate of the lone failures, if `drives` is given. Where the log's rows are nodes, the keys
+            are `host_burst` and `host_afr`. Rates have four digits.
+
+        Raises
+        ------
+        InputError
+            If `within`, or the number of `nodes` or `racks`, is not given, or the log covers no time.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from exactrel import Trace, read_log
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "log.csv")
+        ...     _ = path.write_text("node,disk,start\\na,1,0\\nb,1,30\\na,2,60\\n")
+        ...     log = read_log(path, time_unit="s")
+        >>> Trace(trace=log, within="node", nodes=10, drives=40, span="2y").system_options()
+        {'afr': '1.250%', 'burst': ['2@0.05000/y/host']}
+        """
+        return self.burst_rates.options()
 
     @property
     def _confidence(self) -> Fraction:
@@ -243,7 +334,9 @@ class Trace(Model, LoggedCell):
             measures["median_duration"] = _time(Fraction(middle, 2 * TICKS))
         if node_seconds:
             measures |= self._node_measures(node_seconds)
-        if log.has_racks and self.rack_counts:
+        if self.within:
+            measures |= self.burst_rates.measures()
+        elif log.has_racks and self.rack_counts:
             measures["largest_burst_affinity"] = Measure(lambda n: n.of(self._affinities[0]))
             measures["mean_affinity"] = Measure(
                 lambda n: sum(map(n.of, self._affinities)) / len(self._affinities),
@@ -257,6 +350,8 @@ class Trace(Model, LoggedCell):
             idle |= dict.fromkeys(
                 ("placement", "delay", "recovery"), "it applies only to a `replay`"
             )
+        if not self.within:
+            idle["drives"] = "it applies only to `within`"
         sizes = ("nodes", "racks", "nodes_per_rack", "rack_sizes", "span")
         if self.log.totals:
             idle |= dict.fromkeys((*sizes, "window"), "a table of totals gives only rates")
@@ -265,11 +360,17 @@ class Trace(Model, LoggedCell):
         elif not self.replay:
             idle |= dict.fromkeys(sizes, "Drive Stats give the rates by their own drive-days")
         unused = (f"`{n}` has no effect: {why}" for n, why in idle.items() if getattr(self, n))
-        return [*super().notes(), *self._log_warnings(), *unused]
+        warnings = self._log_warnings()
+        if self.within:
+            warnings += self._domain_bursts.warnings()
+            warnings += self.burst_rates.warnings(Fraction(self._window, TICKS))
+        return [*super().notes(), *warnings, *unused]
 
     def assumptions(self) -> list[str]:
-        notes = self._log_assumptions()
-        if self.log.drive_stats or self.log.totals:
+        notes = self._log_assumptions(self.within)
+        if self.within:
+            notes += [*self._domain_bursts.assumptions(), *self.burst_rates.advice()]
+        elif self.log.drive_stats or self.log.totals:
             notes.append(
                 "afr is failures per 100 drive-years; its interval takes failures to be independent, "
                 "at a constant rate"
