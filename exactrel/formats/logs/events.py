@@ -335,10 +335,10 @@ def paired(events: list[Event], table: Table) -> list[Outage]:
     outages: list[Outage] = []
     # Each queue begins with the position of its head. A deque would take ten times the memory.
     waiting: dict[object, list[int]] = defaultdict(lambda: [1])
-    orphans = []
+    orphans, with_several_drives = [], _nodes_with_several_drives(events)
     for time, ends, node, rack, cause, line, drive in events:
         queues = [waiting[node, cause], waiting[node]] if cause else [waiting[node]]
-        if drive and drive != node:
+        if drive and node in with_several_drives:
             queues.insert(0, waiting[node, cause, drive])
         if not ends:
             for queue in queues:
@@ -352,6 +352,12 @@ def paired(events: list[Event], table: Table) -> list[Outage]:
     if orphans:
         table.notes.append(f"ends with no start are not counted: {table.listed(sorted(orphans))}")
     return outages
+
+
+def _nodes_with_several_drives(events: list[Event]) -> set[str]:
+    """Only these need a queue for each drive, which takes memory."""
+    last_drive = {event.node: event.drive for event in events}
+    return {event.node for event in events if event.drive != last_drive[event.node]}
 
 
 def _oldest_open(queues: list[list[int]], outages: list[Outage]) -> int | None:
