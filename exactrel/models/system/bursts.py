@@ -6,8 +6,8 @@ from fractions import Fraction
 from functools import partial
 
 from exactrel.arithmetic.expressions.grammar import NAME
-from exactrel.arithmetic.quantities import SECONDS, scaled_text
-from exactrel.models.parameters import Parameter, parse_count, parse_share, several, yearly_rate
+from exactrel.arithmetic.quantities import SECONDS, parse_count, scaled_text
+from exactrel.models.parameters import Parameter, parse_share, several, yearly_rate
 from exactrel.models.system.wording import rough_time
 from exactrel.storage.bursts import WHOLE_SYSTEM, BurstProcess
 from exactrel.storage.description import Description

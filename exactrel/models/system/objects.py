@@ -11,7 +11,7 @@ from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Numbers
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import PER_TIME, Measure
-from exactrel.counting.loss_rate.system import SystemSolver
+from exactrel.counting.loss_rate.system_solver import SystemSolver
 from exactrel.models.common.ceiling import at_most_one
 from exactrel.models.inputs import Inputs
 from exactrel.models.parameters import Parameter, switch

@@ -11,7 +11,7 @@ from fractions import Fraction
 from exactrel.arithmetic.numbers import Formula
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.arithmetic.results import PER_TIME, Measure
-from exactrel.counting.loss_rate.system import SystemSolver
+from exactrel.counting.loss_rate.system_solver import SystemSolver
 from exactrel.models.common.event_rates import bounded
 from exactrel.models.inputs import Inputs
 from exactrel.models.parameters import Parameter, count
