@@ -70,13 +70,15 @@ def accuracy_lines(accuracy: Json) -> list[str]:
 
 
 def _add_sensitivities(report: Json, request: Request) -> list[str]:
+    from exactrel.arithmetic.expressions.unevaluated import evaluated
     from exactrel.studies.sensitivities import symbolic_sensitivity
 
     unused = []
     for name, result in report["results"].items():
         if "expression" in result:
             counting = request.model.counting_symbols
-            result["sensitivity"] = symbolic_sensitivity(result["expression"], counting)
+            form = evaluated(result["expression"]) if "sums" in result else result["expression"]
+            result["sensitivity"] = symbolic_sensitivity(form, counting)
         else:
             unused.append(f"`sensitivity` has no effect on {name}: it needs the whole closed form")
     return unused
@@ -105,9 +107,7 @@ def run(request: Request) -> Outcome:
         if "accuracy" in result and not options["json"]:
             result["accuracy_lines"] = accuracy_lines(result["accuracy"])
     if options["json"]:
-        from exactrel.formats.printing import derivations_json
-
-        report = derivations_json(report)
+        report = forms.derivation_json(report)
         if "format" in request.typed:
             unused.append("`format` has no effect, since the JSON holds every form")
     else:

@@ -24,15 +24,19 @@ class _Row(NamedTuple):
     latex: str
     """What stands before the form in each style. In LaTeX, NAME is the result's."""
     terms: list["sympy.Expr"]
+    key: str = ""
+    """The form's key in the result."""
 
 
 def _rows(result: Json) -> list[_Row]:
     from exactrel.formats.printing import latex_words
 
     leading, whole = result["leading"], result.get("expression")
-    rows = [_Row("~ ", r"NAME \sim ", [leading])] if whole != leading else []
+    rows = [_Row("~ ", r"NAME \sim ", [leading], "leading")] if whole != leading else []
     if whole is not None:
-        rows.append(_Row("= ", "NAME = ", [whole]))
+        rows.append(_Row("= ", "NAME = ", [whole], "expression"))
+    if "decimal" in result:
+        rows.append(_Row("in decimals: ", r"NAME \approx ", [result["decimal"]], "decimal"))
     if len(terms := result.get("series_terms", ())) > 1:
         order = f"to order {len(terms) - 1}"
         shown = [term for term in terms if term != 0] or terms[:1]
@@ -49,8 +53,14 @@ def _lines_of_forms(
     """The lines of each of a result's forms, and of each subexpression that is given a name."""
     from exactrel.formats.paper.naming import arranged
 
-    is_time = bool(re.fullmatch(r"[a-z]+(\^2)?", result["unit"]))
-    forms, named = arranged([row.terms for row in rows], is_time, full)
+    if "sums" in result:
+        from exactrel.cli.term_layout import arranged_terms
+
+        sums = [result["sums"].get(row.key, ([row.terms], False)) for row in rows]
+        forms, named = arranged_terms(sums)
+    else:
+        is_time = bool(re.fullmatch(r"[a-z]+(\^2)?", result["unit"]))
+        forms, named = arranged([row.terms for row in rows], is_time, full)
     return [style.lines(head, form) for head, form in zip(heads, forms)], {
         name.name: style.lines(f"{style.leaf(name)[0].text} = ", part)
         for name, part in named.items()
@@ -176,15 +186,45 @@ def derivation_latex(report: Json) -> str:
     return "\n".join(lines).rstrip()
 
 
+def portable(result: Json) -> Json:
+    """A result whose leading terms sympy can read back in good time, however large their powers."""
+    from exactrel.arithmetic.expressions.unevaluated import readable_by_sympy
+
+    if "sums" not in result:
+        return result
+    forms = {"expression", "leading", "series", "decimal"}
+    kept = {key: value for key, value in result.items() if key != "sums"}
+    return kept | {key: readable_by_sympy(kept[key]) for key in forms & kept.keys()}
+
+
+def derivation_json(report: Json) -> Json:
+    """The report with every form written out."""
+    from exactrel.formats.printing import derivations_json, latex_text, sympify_text
+
+    results = {name: portable(result) for name, result in report["results"].items()}
+    written = derivations_json(report | {"results": results})
+    for name, result in report["results"].items():
+        if "sums" in result:  # People read the LaTeX, so it keeps every power.
+            written["results"][name]["latex"] = latex_text(result["expression"])
+            written["results"][name]["leading_latex"] = latex_text(result["leading"])
+        if "decimal" in result:
+            written["results"][name]["decimal"] = sympify_text(results[name]["decimal"])
+    return written
+
+
 def derivation_python(report: Json) -> str:
     """The forms as a program that defines `results`, a dict of sympy expressions."""
+    from exactrel.arithmetic.expressions.unevaluated import runnable
     from exactrel.formats.printing import python_source
 
     expressions: Json = {}
     comments = _preamble(report)
     for name, result in report["results"].items():
         keys = {"expression": name, "leading": f"{name}_leading", "series": f"{name}_series"}
-        expressions |= {key: result[form] for form, key in keys.items() if form in result}
+        written = portable(result)
+        for form, key in (keys | {"decimal": f"{name}_decimal"}).items():
+            if form in result:
+                expressions[key] = runnable(written[form]) if "sums" in result else result[form]
         expressions |= {f"{name}_by_{x}": e for x, e in result.get("sensitivity", {}).items()}
         comments += [f"{name}: {line}" for line in (_remarks(result), *_footnotes(result)) if line]
     opening = ['"""Closed forms derived by exactrel."""', "", *_comments("#", comments)]

@@ -14,6 +14,11 @@ def _finding(case: Json, result: str) -> list[str]:
             f"differs: the formula is not the model's {result}, even as failures become rare",
             f"  formula / model tends to {ratio}",
         ]
+    if "error_term" not in case and "agrees_to_order" not in case:
+        return [
+            "leading: the formula is right as failures become rare",
+            "  only the leading terms have a closed form, so no higher order was compared",
+        ]
     if "error_term" in case:
         error = f"formula / model - 1 ~ {case['error_term_text']}"
     else:

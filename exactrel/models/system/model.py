@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Formula, Number, Numbers
-from exactrel.arithmetic.quantities import SECONDS, Quantity, time_unit
+from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import PER_TIME, TIME, Measure, certify
 from exactrel.counting.loss_rate.base import Interval
-from exactrel.counting.loss_rate.system import OneCodeSolver, SystemSolver, solver_for
+from exactrel.counting.loss_rate.system import SystemSolver, solver_for
 from exactrel.models.base import DEFAULT_MISSION, Change, parse_mission
 from exactrel.models.common.at_once import LOSS, AtOnce
 from exactrel.models.common.ceiling import at_most_one
@@ -31,35 +31,30 @@ from exactrel.models.system import (
     room,
     wording,
 )
+from exactrel.models.system.forms.interface import ClosedForms
+from exactrel.models.system.forms.symbols import OBJECT_RATE
 from exactrel.models.system.objects import ObjectOptions
-from exactrel.models.system.options import SystemOptions
 from exactrel.models.system.quorum import UNAVAILABLE, QuorumOptions
 from exactrel.models.system.sources import two_level
 from exactrel.models.system.sources.describe import describe
-from exactrel.storage.causes import DRIVES, READ_ERRORS, Cause
+from exactrel.storage.causes import DRIVES, Cause
 from exactrel.storage.description import Description
 from exactrel.storage.groups import TwoLevelGroups
 from exactrel.storage.hardware import topmost
-from exactrel.support.caching import remembered
-from exactrel.support.errors import InputError, LimitError, MissingInputError, located
+from exactrel.support.errors import InputError, MissingInputError
 
 if TYPE_CHECKING:
     from exactrel.counting.down_at_once.base import LossGivenDown
-    from exactrel.models.system.leading import LeadingTerms
 
-LEADING = "the terms of the lowest order as failures become rare"
 DEAD_POOLS = (
     "a dead pool is rebuilt whole over the network, which leaves out partial losses and repairs"
-)
-ONLY_SOLVED = (
-    "a two-level code (`local_data`) can be solved, but not derived, simulated or verified"
 )
 _WITHOUT_RATES = (LOSS, UNAVAILABLE, "rebuild_time", "usable_capacity", "survives", "heals")
 _YEAR = Fraction(SECONDS["y"])
 
 
 @dataclass(frozen=True, kw_only=True)
-class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
+class System(EventModel, ClosedForms, QuorumOptions, ObjectOptions, AtOnce):
     """A real system: drives, hosts and racks, rebuilds and read errors. Start here.
 
     It proves a ceiling on the probability of losing data, and so a floor on the nines.
@@ -86,6 +81,10 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
     def _solver(self) -> SystemSolver:
         return solver_for(self.description)
 
+    @cached_property
+    def _open_counts(self) -> dict[str, int]:
+        return {} if self._parts_down else super()._open_counts
+
     @property
     def _caveat(self) -> str:
         """How all that rests on rates is only approximate, if it is."""
@@ -93,6 +92,9 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
 
     def _check(self) -> None:
         self._check_repairs_end()
+        if self._lacks_counts:
+            _ = self._example  # Making it checks all the other options.
+            return
         system = self.description
         if self.network and not system.groups.is_fixed and "host" not in system.counts:
             hosts = system.remarks.adding_parts.format("host")
@@ -134,10 +136,11 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
     @property
     def _only_at_once(self) -> bool:
         """Whether parts are put down, and there is no rate of failure for anything more."""
+        if not self._parts_down:
+            return False
         system = self.description
         drives = system.losses["drive"]
-        lacks_rate = drives.is_required and drives.rate is None and "drive" not in system.failing
-        return bool(self._parts_down) and lacks_rate
+        return drives.is_required and drives.rate is None and "drive" not in system.failing
 
     @property
     def headline(self) -> str:  # type: ignore[override]
@@ -215,7 +218,8 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
     def _object_measures(self, mission: Quantity) -> dict[str, Measure]:
         if self.has_local_code:
             return {}
-        return objects.measures(self._solver, self.file_size, mission)
+        measures = objects.measures(self._solver, self.file_size, mission)
+        return measures | {OBJECT_RATE: replace(measures[OBJECT_RATE], derivable=True)}
 
     def _unavailable_measures(self) -> dict[str, Measure]:
         if self._parts_down and quorum.groups_below_quorum(self.description):
@@ -266,17 +270,10 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
         )
         return {f"survives[{kind}]": survives(kind) for kind in kinds}
 
-    def _leading_measures(self) -> dict[str, Measure]:
-        def only_derived(numbers: Numbers) -> Number:
-            raise LimitError("it is a closed form; use derive")
-
-        system = self.description
-        larger = (c.name for k, c in system.losses.items() if k != "drive" and k in system.counts)
-        causes = [DRIVES, READ_ERRORS, *larger]
-        term = Measure(only_derived, PER_TIME, approximation=LEADING, derivable=True, aside=True)
-        return {f"loss_rate[{cause}]": term for cause in causes}
-
     def _measures(self, mission: Quantity) -> dict[str, Measure]:
+        if self._lacks_counts:
+            of_example = self._example._measures(mission)
+            return {name: self._awaiting_counts(measure) for name, measure in of_example.items()}
         return {
             **self._at_once_measures(),
             **self._unavailable_measures(),
@@ -309,56 +306,9 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
         object_nines = certify(of_object) if of_object else None
         return wording.sentences(span, certify(self._risk(span)), without, left_out, object_nines)
 
-    @remembered
-    def _leading(self, unit: str) -> "LeadingTerms":
-        from exactrel.models.system.leading import LeadingTerms
-
-        if self.has_local_code:
-            raise LimitError(ONLY_SOLVED)
-        if not isinstance(self._solver, OneCodeSolver):
-            raise LimitError("a real cluster's mapping has no closed form; solve it for a number")
-        return LeadingTerms(self._solver, unit)
-
-    def _form(
-        self, result: str | None, unit: str | None, mission: object, lowest_only: bool
-    ) -> Any:
-        self._derivable(result, unit, mission)
-        name = self.result_name(result, self.measures(mission))
-        with located("`unit`"):
-            terms = self._leading(time_unit(unit or self.symbol_unit))
-        if name == "mtble":
-            return terms.mean_gap([DRIVES, *self.causes], lowest_only)
-        return terms.rate(name.removeprefix("loss_rate[").removesuffix("]"))
-
-    def closed_form(
-        self,
-        result: str | None = None,
-        *,
-        unit: str | None = None,
-        mission: object = DEFAULT_MISSION,
-    ) -> Any:
-        # A system has only leading terms: one for each cause.
-        return self._form(result, unit, mission, False)
-
-    def leading_term(
-        self,
-        result: str | None = None,
-        *,
-        unit: str | None = None,
-        mission: object = DEFAULT_MISSION,
-    ) -> Any:
-        return self._form(result, unit, mission, True)
-
-    def derivation_caveat(self, name: str) -> str:
-        return f"for each cause that is given, {LEADING}" if name == "mtble" else ""
-
-    def symbol_notes(self, unit: str) -> list[str]:
-        return [
-            f"what is not given is a symbol: lam a rate of failure and 1/mu a rebuild time, in {unit}",
-            "h is the chance that a group's rebuild meets a read error",
-        ]
-
     def notes(self) -> list[str]:
+        if self._lacks_counts:
+            return [*super().notes(), *self._notes_with_open_counts()]
         notes = [*super().notes(), *priority.notes(self.description)]
         notes += remarks.notes(self, self.description) + quorum.notes(self.description)
         if self.per_object or self.file_size.text != self.declared()["file_size"].default:
@@ -377,7 +327,12 @@ class System(EventModel, SystemOptions, QuorumOptions, ObjectOptions, AtOnce):
         return [*system.remarks.obstacles, *oversize, *remarks.gaps_in_tree(system)]
 
     def assumptions(self) -> list[str]:
-        system = self.description
+        return self._assumptions_of(self._for_forms if self._lacks_counts else self.description)
+
+    def _form_assumptions(self) -> list[str]:
+        return self._assumptions_of(self._for_forms)
+
+    def _assumptions_of(self, system: Description) -> list[str]:
         general = system.remarks.assumptions if self._only_at_once else remarks.assumptions(system)
         general = [*general, *quorum.assumptions(self, self.min_chunks)]
         if self.per_object:

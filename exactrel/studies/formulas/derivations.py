@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from exactrel.arithmetic.results import FORMULA
 from exactrel.models import Model
 from exactrel.models.base import ChainModel
+from exactrel.models.common.leading_terms import LeadingForm, LeadingTermModel
 from exactrel.studies.reports import Json, each_result, heading, present
 from exactrel.support.errors import LimitError, MissingInputError
 from exactrel.support.methods import recording
@@ -25,12 +26,37 @@ PATIENCE, PATIENCE_BESIDE_SERIES = 150_000_000, 40_000_000
 """Work on a whole form, as `polynomial_elimination` counts it: up to 10 s, and 3 s."""
 FALLBACK_TERMS, FALLBACK_WORK = 2000, 20_000_000
 """A correction that nobody asked for has to be short and quick."""
+_BOUNDS = {"lower": "only a lower bound", "upper": "only an upper bound"}
 
 
 def _series_fields(terms: list["sympy.Expr"]) -> Json:
     import sympy
 
     return {"leading": terms[0], "series": sympy.Add(*terms), "series_terms": terms}
+
+
+def _term_fields(form: LeadingForm, counts: frozenset[str]) -> Json:
+    """The forms in binomials and powers, and in decimals too if no count is a symbol.
+
+    "sums" has the terms of each in their order, for printing.
+    """
+    import sympy
+
+    from exactrel.arithmetic.expressions.unevaluated import in_decimals, symbols_in
+
+    fields: Json = {"sums": {}}
+    for key, each in (("expression", form), ("leading", form.lowest)):
+        factors = [(term.coefficient, term.rates) for term in each.terms]
+        fields[key] = each.of_sum(sympy.Add(*(a * b for a, b in factors)))
+        fields["sums"][key] = (factors, each.is_inverse) if factors else ([[fields[key]]], False)
+    if form.terms and counts.isdisjoint(x.name for x in symbols_in(fields["expression"])):
+        with suppress(LimitError):  # A difference of two terms can be too small to prove.
+            terms = [term.coefficient * term.rates for term in form.terms]
+            pairs, is_inverse = in_decimals(terms, form.is_inverse)
+            total = sympy.Add(*(a * b for a, b in pairs))
+            fields["decimal"] = 1 / total if is_inverse else total
+            fields["sums"]["decimal"] = pairs, is_inverse
+    return fields | present(form_bound=form.bound)
 
 
 class _Derivation:
@@ -101,11 +127,23 @@ class _Derivation:
             return _series_fields(series.terms)
         return _series_fields([self._leading(name)])
 
+    def _leading_terms(self, model: LeadingTermModel, name: str, required: bool) -> Json:
+        form = model._leading_form(name, self.unit, self.mission)
+        fields = _term_fields(form, model.counting_symbols)
+        if self.order:
+            why = "it has no corrections, since only its leading terms have a closed form"
+            if required:
+                raise LimitError(why)
+            self.remarks.append(f"`order` has no effect on {name}: {why}")
+        return fields | ({"series": fields["leading"]} if self.order == 0 else {})
+
     def forms(self, name: str, required: bool) -> Json:
         """One result's forms. If a series was asked for, a `required` result fails without it."""
         from exactrel.arithmetic.symbols import WorkLimitReached
 
         self.model._derivable(name, self.unit, self.mission)
+        if isinstance(self.model, LeadingTermModel):
+            return self._leading_terms(self.model, name, required)
         try:
             forms = {"expression": self._whole(name, self.patience)}
         except LimitError as why:
@@ -122,6 +160,14 @@ class _Derivation:
             return forms | {"leading": self._leading(name)}
         instead = self._fallback_series(name)
         return instead if "expression" in instead else forms | instead
+
+
+def derivation_heading(model: Model, unit: str) -> Json:
+    """The start of a report on closed forms, which also says what their symbols mean."""
+    report = heading(model)
+    if isinstance(model, LeadingTermModel):
+        report["assumptions"] = model._form_assumptions()
+    return report | {"assumptions": [*report["assumptions"], *model.symbol_notes(unit)]}
 
 
 def derivations(
@@ -150,16 +196,19 @@ def derivations(
     def derive(name: str) -> Json:
         with recording() as methods:
             forms = derivation.forms(name, name in required)
+        caveat = model.derivation_caveat(name) or measures[name].approximation
+        if "form_bound" in forms:
+            caveat = f"{_BOUNDS[forms['form_bound']]} on this: {caveat}"
         return forms | {
             "unit": measures[name].units.format(unit),
             **present(
-                approximation=model.derivation_caveat(name) or measures[name].approximation,
+                approximation=caveat,
                 note=measures[name].note,
             ),
             "method": ", ".join(methods) or FORMULA,
         }
 
     derivable = [name for name, measure in measures.items() if measure.derivable]
-    report = each_result(heading(model), names or derivable or [model.headline], derive, required)
-    report["assumptions"] += model.symbol_notes(unit)
+    report = derivation_heading(model, unit)
+    report = each_result(report, names or derivable or [model.headline], derive, required)
     return report | present(warnings=derivation.remarks or None)

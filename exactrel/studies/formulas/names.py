@@ -17,6 +17,11 @@ from exactrel.support.errors import Infinite, InputError, shown
 
 _GREEK = {"λ": "lam", "lambda": "lam", "μ": "mu", "ρ": "rho"}
 _MEAN_TIMES = {"mttf": ("lam",), "mtbf": ("lam",), "mttr": ("mu", "rho")}
+_SUBSCRIPTS = {
+    **{word: ["d", ""] for word in ("d", "drive", "disk")},
+    "node": ["n", "host"],
+    "h": ["h", "host"],
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +53,63 @@ class _Recorder(Symbols):
         return x
 
 
-class FormulaNames:
-    """Looks up a name such as MTTF, mu or n, and gives its value or symbol in a model.
+class Names:
+    """Looks up a name such as MTTF, mu or n, in any usual spelling, among a model's `own`.
 
-    A failure rate comes multiplied by SCALE, whether it is a symbol or was given.
+    One of the `failures` comes multiplied by SCALE, whether it is a symbol or was given. `year` is
+    in the unit of the rates.
     """
+
+    several_arrays = False
+
+    def __init__(self, own: dict[str, Number], failures: set[str], year: Number) -> None:
+        self.own, self.failures, self.year = own, failures, year
+        self.symbols: set[sympy.Symbol] = set()
+
+    def find(self, name: str) -> Number | None:
+        if name in self.own:
+            return self.own[name]
+        lower = name.lower()
+        for word, rates in _MEAN_TIMES.items():
+            if lower.startswith(word):
+                found = (self._rate(rate, name[len(word) :]) for rate in rates)
+                rate = next((rate for rate in found if rate is not None), None)
+                return None if rate is None or rate == 0 else 1 / rate
+        if lower == "afr" and (rate := self._rate("lam", "")) is not None:
+            return rate * self.year
+        if match := re.match("|".join([*_GREEK, "lam", "mu"]), lower):
+            return self._rate(_GREEK.get(match[0], match[0]), name[match.end() :])
+        alike = [own for own in self.own if len(own) > 1 and own.lower() == lower]
+        return self.own[alike[0]] if len(alike) == 1 else None
+
+    def _rate(self, stem: str, suffix: str) -> Number | None:
+        """Any spelling of the stem, and of a subscript such as that of lam_N."""
+        suffix = suffix.lstrip("_").lower()
+        wanted = _SUBSCRIPTS.get(suffix, [suffix])
+        stems = [stem, *(greek for greek, plain in _GREEK.items() if plain == stem)]
+        spellings = {start + mark + end for start in stems for mark in ("", "_") for end in wanted}
+        found = [own for own in self.own if own.lower() in spellings]
+        return self.own[found[0]] if len(found) == 1 else None
+
+    def __getitem__(self, name: str) -> Number:
+        if (value := self.find(name)) is not None:
+            return value
+        if name == "N" and self.several_arrays:
+            raise InputError(
+                "with `groups`, N could count one array's drives or all; write G or groups*G"
+            )
+        subscripts = [own[3:] for own in self.own if own.startswith("lam")]
+        usual = [word + end for end in subscripts[:4] for word in ("MTTF", "MTTR")] + ["AFR"]
+        known = [*sorted(self.own, key=lambda own: (len(own), own)), *filter(self.has, usual)]
+        listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+        raise InputError(f"unknown name {shown(name)}; this model knows {listed or 'none'}")
+
+    def has(self, name: str) -> bool:
+        return self.find(name) is not None
+
+
+class FormulaNames(Names):
+    """The names that a model asks for as it computes a result."""
 
     def __init__(self, model: Model, result: Formula, unit: str, variables: dict[str, Number]):
         opened, given = model.with_symbols()
@@ -99,44 +156,3 @@ class FormulaNames:
             if not self.several_arrays:
                 sizes["N"] = width
         return sizes
-
-    def find(self, name: str) -> Number | None:
-        if name in self.own:
-            return self.own[name]
-        lower = name.lower()
-        for word, rates in _MEAN_TIMES.items():
-            if lower.startswith(word):
-                found = (self._rate(rate, name[len(word) :]) for rate in rates)
-                rate = next((rate for rate in found if rate is not None), None)
-                return None if rate is None or rate == 0 else 1 / rate
-        if lower == "afr" and (rate := self._rate("lam", "")) is not None:
-            return rate * self.year
-        if match := re.match("|".join([*_GREEK, "lam", "mu"]), lower):
-            return self._rate(_GREEK.get(match[0], match[0]), name[match.end() :])
-        alike = [own for own in self.own if len(own) > 1 and own.lower() == lower]
-        return self.own[alike[0]] if len(alike) == 1 else None
-
-    def _rate(self, stem: str, suffix: str) -> Number | None:
-        """Any spelling of the stem, and of a subscript such as that of lam_N."""
-        suffix = suffix.lstrip("_").lower()
-        wanted = {"node": ["n"], "drive": ["d", ""], "disk": ["d", ""]}.get(suffix, [suffix])
-        stems = [stem, *(greek for greek, plain in _GREEK.items() if plain == stem)]
-        spellings = {start + mark + end for start in stems for mark in ("", "_") for end in wanted}
-        found = [own for own in self.own if own.lower() in spellings]
-        return self.own[found[0]] if len(found) == 1 else None
-
-    def __getitem__(self, name: str) -> Number:
-        if (value := self.find(name)) is not None:
-            return value
-        if name == "N" and self.several_arrays:
-            raise InputError(
-                "with `groups`, N could count one array's drives or all; write G or groups*G"
-            )
-        subscripts = [own[3:] for own in self.own if own.startswith("lam")]
-        usual = [word + end for end in subscripts[:4] for word in ("MTTF", "MTTR")] + ["AFR"]
-        known = [*sorted(self.own, key=lambda own: (len(own), own)), *filter(self.has, usual)]
-        listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
-        raise InputError(f"unknown name {shown(name)}; this model knows {listed or 'none'}")
-
-    def has(self, name: str) -> bool:
-        return self.find(name) is not None

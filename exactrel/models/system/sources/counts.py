@@ -51,9 +51,8 @@ def _totals(options: SystemOptions, width: int) -> dict[str, int]:
         raise InputError("`hosts_per_rack` needs `hosts` or `racks`")
     racks = racks or (per_rack and _ceiling(hosts, per_rack))
     drives = drives or (hosts and per_host and hosts * per_host)
-    if not (drives or options.failures_per_second or options.drive_size) and (
-        hosts or racks or sites
-    ):
+    drives_matter = options.failures_per_second or options.drive_size or options.burst
+    if not (drives or drives_matter) and (hosts or racks or sites):
         # With drives that never fail, their number does not matter.
         drives = _fewest_drives(hosts or racks or sites, width)
     if not drives:
@@ -121,7 +120,7 @@ def _is_fixed(options: SystemOptions) -> bool:
     if placement != "groups" and options.groups:
         raise InputError(f"give `placement` {placement} or `groups`, not both")
     if placement == "groups" and not options.groups:
-        raise InputError("`placement` groups needs their number, `groups`")
+        raise MissingInputError("`placement` groups needs their number, `groups`")
     return placement == "partitioned"
 
 
