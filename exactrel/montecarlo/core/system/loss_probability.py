@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactrel.montecarlo.core.system.groups import GroupList, PlacementRule
-from exactrel.montecarlo.core.system.nested_domains import nested_chunk_distribution
+from exactrel.montecarlo.core.system.nested_domains import damage_by_host, nested_chunk_distribution
 from exactrel.montecarlo.core.system.parts import Floats, Indices, PartArrays
 from exactrel.support.compiling import compiled, inlined
 
@@ -69,18 +69,23 @@ def update_damage(groups: GroupList, damage: Damage, first: int, end: int, step:
                 damage.missing[groups.by_drive[entry]] += step
 
 
-@compiled
-def listed_loss(groups: GroupList, damage: Damage, first: int, end: int) -> tuple[float, float]:
-    """If a part with these drives failed: the probability of a loss, and the mean groups lost."""
-    count, any_group, mean = 0, 0.0, 0.0
-    for drive in range(first, end):
-        if not damage.blockers[drive]:
-            for entry in range(groups.starts[drive], groups.starts[drive + 1]):
-                group = groups.by_drive[entry]
-                if not damage.taken[group]:
-                    damage.touched[count] = group
-                    count += 1
-                damage.taken[group] += 1
+@inlined
+def take_chunks(groups: GroupList, damage: Damage, drive: int, count: int) -> int:
+    """Add a drive to a failure that has touched `count` groups so far, and give their new number."""
+    if not damage.blockers[drive]:
+        for entry in range(groups.starts[drive], groups.starts[drive + 1]):
+            group = groups.by_drive[entry]
+            if not damage.taken[group]:
+                damage.touched[count] = group
+                count += 1
+            damage.taken[group] += 1
+    return count
+
+
+@inlined
+def loss_of_touched(groups: GroupList, damage: Damage, count: int) -> tuple[float, float]:
+    """End a failure that touched so many groups: the probability of a loss, and the mean lost."""
+    any_group, mean = 0.0, 0.0
     for place in range(count):
         group = damage.touched[place]
         before, code = damage.missing[group], groups.codes[group]
@@ -89,6 +94,15 @@ def listed_loss(groups: GroupList, damage: Damage, first: int, end: int) -> tupl
             lost = group_loss(groups.decoding[code], before, after, groups.read_errors[group])
             any_group, mean = any_group + (1 - any_group) * lost, mean + lost
     return any_group, mean
+
+
+@compiled
+def listed_loss(groups: GroupList, damage: Damage, first: int, end: int) -> tuple[float, float]:
+    """If a part with these drives failed: the probability of a loss, and the mean groups lost."""
+    count = 0
+    for drive in range(first, end):
+        count = take_chunks(groups, damage, drive, count)
+    return loss_of_touched(groups, damage, count)
 
 
 @inlined
@@ -108,7 +122,8 @@ DOMAINS, DRIVES, DOWN, FAILING = range(4)
 are down already, and those that the new failure takes."""
 ALL_UP, ALL_DOWN, ALL_FAILING, HOME = range(4)
 """The first three classes hold the domains whose drives all fare alike, as if each had one drive.
-If the failing part is smaller than a domain, the class `HOME` is the domain that it lies in."""
+If the failing part is smaller than a domain, the class `HOME` is the domain that it lies in. A later
+class may hold several domains only if a group has at most one chunk in each."""
 
 
 @compiled
@@ -157,13 +172,20 @@ def _log_choose(logs: Floats, n: int, k: int) -> float:
     return float(logs[n] - logs[k] - logs[n - k])
 
 
+@inlined
+def _log_draws(logs: Floats, n: int, k: int, with_replacement: bool) -> float:
+    """The logarithm of the sequences of k draws from n, over k factorial."""
+    return float(k * math.log(max(n, 1)) - logs[k]) if with_replacement else _log_choose(logs, n, k)
+
+
 @compiled
-def _most_chunks(rows: Indices, per_domain: int) -> tuple[int, int]:
+def _most_chunks(rule: PlacementRule, rows: Indices) -> tuple[int, int]:
     """The most chunks that one group can have on drives that are down, and that are failing."""
+    per_domain = rule.width // (len(rule.domain_starts) - 1) + 1
     on_down = on_failing = 0
     for row in range(len(rows)):
         room = rows[row, DOMAINS] * per_domain
-        scale = room if row < HOME else 1
+        scale = room if row < HOME else rows[row, DOMAINS]
         on_down += min(room, rows[row, DOWN] * scale)
         on_failing += min(room, rows[row, FAILING] * scale)
     return on_down, on_failing
@@ -188,18 +210,22 @@ def _chunk_distribution(
         count, following = rows[row, DOMAINS], np.zeros(deals.shape)
         for more in range(min(count, extra) + 1):
             chunks = each * count + more
-            scale = chunks if row < HOME else 1
+            # Chunks in different domains are independent: they are drawn with replacement.
+            is_multinomial = row >= HOME and count > 1
+            scale = chunks if row < HOME or is_multinomial else 1
             size, down = rows[row, DRIVES] * scale, rows[row, DOWN] * scale
             failing = rows[row, FAILING] * scale
             if chunks > min(size, width):
                 break
             toss = _log_choose(logs, count, more) + more * heads + (count - more) * tails
-            toss -= _log_choose(logs, size, chunks)
+            toss -= _log_draws(logs, size, chunks, is_multinomial)
             up = size - down - failing
             for old in range(min(chunks, down, most_down) + 1):
                 for new in range(max(chunks - old - up, 0), min(chunks - old, failing) + 1):
-                    ways = _log_choose(logs, down, old) + _log_choose(logs, failing, new)
-                    step = math.exp(toss + ways + _log_choose(logs, up, chunks - old - new))
+                    ways = _log_draws(logs, down, old, is_multinomial)
+                    ways += _log_draws(logs, failing, new, is_multinomial)
+                    ways += _log_draws(logs, up, chunks - old - new, is_multinomial)
+                    step = math.exp(toss + ways)
                     # The last class must take all the extra chunks that are left.
                     for e in range(0 if row else extra - more, min(dealt, extra - more) + 1):
                         for d in range(most_down - old + 1):
@@ -212,20 +238,21 @@ def _chunk_distribution(
     return deals[extra], math.exp(kept)
 
 
-@compiled
-def random_loss(parts: PartArrays, rule: PlacementRule, down: Indices, failing: int) -> float:
-    """The probability of a loss if the part `failing` fails, over all draws of the groups.
+@inlined
+def can_lose(rule: PlacementRule, rows: Indices) -> bool:
+    """A quick test, which is false only if no group can be lost with these classes of domains."""
+    most = most_survivable(rule.decoding)
+    on_down, on_failing = _most_chunks(rule, rows)
+    return bool(on_failing and rule.decoding[min(on_down + on_failing, most) + 1] < 1)
 
-    `down` holds the parts that are down already, in rising order.
-    """
-    rows, most = _domain_classes(parts, rule, down, failing), most_survivable(rule.decoding)
-    domains = len(rule.domain_starts) - 1
-    on_down, on_failing = _most_chunks(rows, rule.width // domains + 1)
-    if not on_failing or rule.decoding[min(on_down + on_failing, most) + 1] == 1:
-        return 0.0
-    on_failing = min(on_failing, most + 1)
+
+@compiled
+def loss_over_placements(rule: PlacementRule, rows: Indices, by_host: Indices) -> float:
+    """The probability of a loss, from the classes of domains and any inner domains' damage."""
+    most, domains = most_survivable(rule.decoding), len(rule.domain_starts) - 1
+    on_failing = min(_most_chunks(rule, rows)[1], most + 1)
     if len(rule.inner_starts):
-        joint, kept = nested_chunk_distribution(parts, rule, down, failing, most, on_failing), 1.0
+        joint, kept = nested_chunk_distribution(rule, by_host, most, on_failing), 1.0
     else:
         joint, kept = _chunk_distribution(
             rows, rule.log_factorials, rule.width, domains, most, on_failing
@@ -236,3 +263,16 @@ def random_loss(parts: PartArrays, rule: PlacementRule, down: Indices, failing: 
             one += joint[old, new] * group_loss(rule.decoding, old, old + new, rule.read_error)
     one /= kept
     return -math.expm1(rule.groups * math.log1p(-min(one, 1.0))) if one else 0.0
+
+
+@compiled
+def random_loss(parts: PartArrays, rule: PlacementRule, down: Indices, failing: int) -> float:
+    """The probability of a loss if the part `failing` fails, over all draws of the groups.
+
+    `down` holds the parts that are down already, in rising order.
+    """
+    rows, inner = _domain_classes(parts, rule, down, failing), rule.inner_starts
+    if not can_lose(rule, rows):
+        return 0.0
+    by_host = damage_by_host(parts, inner, down, failing) if len(inner) else rows[:0]
+    return loss_over_placements(rule, rows, by_host)

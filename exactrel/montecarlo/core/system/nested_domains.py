@@ -17,7 +17,7 @@ DOWN, FAILING = range(2)
 
 
 @compiled
-def _damage_by_host(parts: PartArrays, starts: Indices, down: Indices, failing: int) -> Indices:
+def damage_by_host(parts: PartArrays, starts: Indices, down: Indices, failing: int) -> Indices:
     """A row for each host. The failing part must not lie in one that is down."""
     damage, covered = np.zeros((len(starts) - 1, FAILING + 1), np.int64), 0
     for place in range(len(down) + 1):
@@ -76,19 +76,14 @@ def _sum_into(total: Floats, table: Floats) -> None:
 
 @compiled
 def nested_chunk_distribution(
-    parts: PartArrays,
-    rule: PlacementRule,
-    down: Indices,
-    failing: int,
-    most_down: int,
-    most_failing: int,
+    rule: PlacementRule, damage: Indices, most_down: int, most_failing: int
 ) -> Floats:
     """The joint distribution of one group's chunks on drives that are down, and that are failing.
 
-    More than `most_down` are dropped, and more than `most_failing` are counted as that many.
+    `damage` has a row for each host. More than `most_down` chunks are dropped, and more than
+    `most_failing` are counted as that many.
     """
     starts, racks_left = rule.inner_starts, len(rule.domain_starts) - 1
-    damage = _damage_by_host(parts, starts, down, failing)
     each, extra = rule.width // racks_left, rule.width % racks_left
     # By the extra chunks still to deal, the chunks that are down, and those that are failing.
     deals = np.zeros((extra + 1, most_down + 1, most_failing + 1))

@@ -27,7 +27,7 @@ from exactrel.montecarlo.simulate.system.backlog import DIGIT_BITS
 from exactrel.montecarlo.simulate.system.bandwidth import Bandwidth
 from exactrel.storage.description import Description
 from exactrel.storage.groups import RandomGroups
-from exactrel.support.errors import LimitError
+from exactrel.support.errors import InputError, LimitError
 
 MOST_SHARED_PARITY, MOST_SHARED_LOAD = 63 // DIGIT_BITS, 2
 
@@ -96,7 +96,11 @@ def _beyond_sharing(system: Description, config: SystemConfig) -> str:
 
 
 def system_config(system: Description, forms: Forms) -> SystemConfig:
-    """This raises LimitError if shared rebuilds were asked for and cannot be simulated."""
+    """This raises InputError for bursts, and LimitError for shared rebuilds that are out of reach."""
+    if system.bursts:
+        raise InputError(
+            f"`{system.bursts[0].option}` is not simulated; use verify, which samples bursts"
+        )
     parts, classes, groups = system_arrays(system)
     check_something_fails(classes)
     config = SystemConfig(parts, clocks_of(classes, forms), groups, None)

@@ -15,6 +15,8 @@ from exactrel.montecarlo.core.system.parts import PartArrays
 from exactrel.montecarlo.core.weights import Weights
 from exactrel.montecarlo.verify.system.importance_sampling import MixtureSampler
 from exactrel.montecarlo.verify.system.karp_luby import KarpLubySampler
+from exactrel.montecarlo.verify.system.shock_sampling import ShockSampler
+from exactrel.montecarlo.verify.system.shocks import BurstLoads, shock_sources
 from exactrel.storage.description import Description
 from exactrel.support.progress import report
 
@@ -38,17 +40,22 @@ def relative_deviation(weights: Weights) -> float:
     return math.sqrt(weights.plug_in_variance + (1.5 / weights.samples) ** 2)
 
 
-def sample_loss_rate(system: Description, goal: Goal) -> tuple[Weights, str]:
+def sample_loss_rate(system: Description, bursts: BurstLoads, goal: Goal) -> tuple[Weights, str]:
     """The weights, and the name of the method. There are no samples if nothing ever fails."""
 
     def is_late() -> bool:
         return time.monotonic() > goal.deadline
 
     (parts, classes, groups), weights = system_arrays(system), Weights()
-    if not classes:
+    sampler: MixtureSampler | KarpLubySampler | ShockSampler
+    if bursts:
+        sampler = ShockSampler(shock_sources(system.hardware, parts, bursts), groups)
+    elif classes:
+        sampler = state_sampler(parts, groups)
+    else:
         chosen = MixtureSampler if isinstance(groups, PlacementRule) else KarpLubySampler
         return weights, chosen.method
-    random, sampler = np.random.default_rng(goal.seed), state_sampler(parts, groups)
+    random = np.random.default_rng(goal.seed)
     sampler.tune(random, is_late)
     while True:
         weights = Weights.pooled([weights, sampler.weights(random)])

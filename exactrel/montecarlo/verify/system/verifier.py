@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.arithmetic.results import Result
@@ -16,11 +17,15 @@ from exactrel.storage.groups import ListedGroups, at_quorum
 from exactrel.storage.hardware import Part, StatedTimes
 from exactrel.support.errors import LimitError
 
+if TYPE_CHECKING:
+    from exactrel.montecarlo.verify.system.shocks import BurstLoads
+
 
 def _when_unavailable(system: Description) -> Description | None:
     """The system whose loss events are this one's outages. None if no quorum is above the data chunks.
 
-    Each part is down for the combined time of its losses and its passing outages.
+    Each part is down for the combined time of its losses and its passing outages. Bursts are
+    left out, since their times must come from the system itself.
     """
     if (groups := at_quorum(system.groups)) is system.groups:
         return None
@@ -43,14 +48,14 @@ def _when_unavailable(system: Description) -> Description | None:
 
 
 def _estimate(
-    system: Description, solved: Result, goal: Goal, of_rate: bool
+    system: Description, bursts: "BurstLoads", solved: Result, goal: Goal, of_rate: bool
 ) -> tuple[Estimate, float]:
     """Of the rate of events or else of the mean time between them, with its relative error."""
     # Imported here, so that verifying another model does not load the kernels.
     from exactrel.montecarlo.core.weights import MIN_EFFECTIVE_SAMPLE_SIZE
     from exactrel.montecarlo.verify.system.sampling import relative_deviation, sample_loss_rate
 
-    weights, method = sample_loss_rate(system, goal)
+    weights, method = sample_loss_rate(system, bursts, goal)
     sign, event = (1, "outage") if of_rate else (-1, "loss")
     around = partial(
         Estimate.around,
@@ -88,11 +93,12 @@ def verify_system(model: System, goal: Goal) -> Experiment:
     systems = {"mtble": model.description}
     if unavailable := _when_unavailable(model.description):
         systems["outage_rate"] = unavailable
+    bursts = [(b, *model.description.burst_load(b)) for b in model.description.bursts]
     results, errors = {}, []
     for done, (name, system) in enumerate(systems.items()):
         solved, now = model.solve(name, unit=goal.unit), time.monotonic()
         own = replace(goal, deadline=now + (goal.deadline - now) / (len(systems) - done))
-        results[name], error = _estimate(system, solved, own, name == "outage_rate")
+        results[name], error = _estimate(system, bursts, solved, own, name == "outage_rate")
         errors.append(error)
     return goal.outcome(results, max(errors))
 
