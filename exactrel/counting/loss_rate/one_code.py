@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Balls, Number, Numbers, precision
@@ -21,7 +20,7 @@ from exactrel.counting.loss_rate.base import (
 from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
 from exactrel.counting.loss_rate.fixed.solver import FixedGroupSolver
 from exactrel.counting.loss_rate.random.solver import RandomGroupSolver
-from exactrel.counting.loss_rate.system_solver import SystemSolver, TimesOf
+from exactrel.counting.loss_rate.system_solver import IndependentPartsSolver, TimesOf
 from exactrel.storage.causes import READ_ERRORS
 from exactrel.storage.description import Description
 from exactrel.storage.groups import (
@@ -34,11 +33,8 @@ from exactrel.support.caching import remembered
 from exactrel.support.errors import LimitError
 from exactrel.support.methods import recording
 
-if TYPE_CHECKING:
-    pass
 
-
-class OneCodeSolver(SystemSolver):
+class OneCodeSolver(IndependentPartsSolver):
     """For fixed and random groups."""
 
     def __init__(self, system: Description) -> None:
@@ -55,6 +51,23 @@ class OneCodeSolver(SystemSolver):
         if isinstance(groups, FixedGroups) and groups.rows is not None:
             return RowGroupSolver(tree, groups.domain, groups.code.tolerance, groups.rows)
         return FixedGroupSolver(tree, groups.domain, groups.code.tolerance)
+
+    def with_parts(
+        self,
+        times_of: TimesOf,
+        unreadable: Callable[[int], Chance],
+        *,
+        at_quorum: bool,
+        of_rate: bool,
+        numbers: Numbers,
+    ) -> Interval:
+        solver, code = self.with_times(times_of), self.groups.code
+        if at_quorum:
+            solver = replace(solver, tolerance=code.quorum_tolerance or code.tolerance)
+        if isinstance(solver, RandomGroupSolver):
+            solver = replace(solver, is_rough=not solver.may_be_exact())
+        total = solver.event_rate if of_rate else solver.unavailability
+        return total(unreadable(code.data), numbers, False)
 
     @remembered
     def _without(self, cause: str) -> GroupSolver:

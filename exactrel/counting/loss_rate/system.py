@@ -6,12 +6,11 @@ probability that data is lost already, its unavailability and its rate of outage
 
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING
 
 from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
 from exactrel.counting.loss_rate.listed.solver import ListedSolver
 from exactrel.counting.loss_rate.one_code import OneCodeSolver, TwoLevelSolver, succeeds
-from exactrel.counting.loss_rate.system_solver import SystemSolver
+from exactrel.counting.loss_rate.system_solver import IndependentPartsSolver, SystemSolver
 from exactrel.storage.description import Description
 from exactrel.storage.groups import (
     FixedGroups,
@@ -22,16 +21,13 @@ from exactrel.storage.groups import (
 from exactrel.storage.hardware import PartTimes
 from exactrel.support.errors import MissingInputError
 
-if TYPE_CHECKING:
-    pass
 
-
-def _of_rows(system: Description, groups: FixedGroups) -> SystemSolver:
+def _of_rows(system: Description, groups: FixedGroups) -> IndependentPartsSolver:
     """Disjoint groups are solved exactly, unless they overlap the hardware in too many ways."""
     assert groups.rows is not None
     exact, code = OneCodeSolver(system), groups.code
     outages = map(system.outage_probability, system.counts)
-    ever_down = system.failing | {kind for kind, away in zip(system.counts, outages) if away}
+    ever_down = system.rebuilt | {kind for kind, away in zip(system.counts, outages) if away}
     any_times = PartTimes(Fraction(1), Fraction(1))
     tree = system.hardware.with_times(lambda part: any_times if part.kind in ever_down else None)
     probe = RowGroupSolver(tree, groups.domain, code.tolerance, groups.rows)
@@ -44,8 +40,7 @@ def _of_rows(system: Description, groups: FixedGroups) -> SystemSolver:
     return ListedSolver(system, ListedGroups((ListedPool(code, groups.rows),), chunks, code.parity))
 
 
-def solver_for(system: Description) -> SystemSolver:
-    """The solver that suits the system's groups."""
+def _of_independent_parts(system: Description) -> IndependentPartsSolver:
     groups = system.groups
     if isinstance(groups, ListedGroups):
         return ListedSolver(system, groups)
@@ -54,3 +49,13 @@ def solver_for(system: Description) -> SystemSolver:
     if isinstance(groups, FixedGroups) and groups.rows is not None:
         return _of_rows(system, groups)
     return OneCodeSolver(system)
+
+
+def solver_for(system: Description) -> SystemSolver:
+    """The solver that suits the system's groups and causes."""
+    solver = _of_independent_parts(system)
+    if not system.bursts:
+        return solver
+    from exactrel.counting.loss_rate.bursts.solver import BurstSolver
+
+    return BurstSolver(solver)

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Number, Numbers
@@ -14,9 +13,6 @@ from exactrel.counting.loss_rate.base import (
 from exactrel.storage.causes import READ_ERRORS
 from exactrel.storage.description import Description
 from exactrel.storage.hardware import Part, PartTimes
-
-if TYPE_CHECKING:
-    pass
 
 TimesOf = Callable[[Part], PartTimes | None]
 
@@ -60,6 +56,10 @@ class SystemSolver(ABC):
     def survives(self, kind: str) -> int:
         """How many parts of this kind may be down at once, whichever they are."""
 
+    def leaving_out(self, cause: str) -> "SystemSolver":
+        """The solver to ask for the results without this cause, and whether they are exact."""
+        return self
+
     def rate_is_exact(self) -> bool:
         """Whether `event_rate` gives the value itself, and not only bounds. So for the next three."""
         return False
@@ -101,3 +101,24 @@ class SystemSolver(ABC):
         if drive_size and chunks and size * chunks < chunks_read * drive_size * system.fill:
             return system.read_errors.chance(size / drive_size, drive_size, numbers)
         return system.read_error(chunks_read, numbers)
+
+
+class IndependentPartsSolver(SystemSolver):
+    """A solver that takes all parts as independent, and so leaves out any bursts."""
+
+    @abstractmethod
+    def with_parts(
+        self,
+        times_of: TimesOf,
+        unreadable: Callable[[int], Chance],
+        *,
+        at_quorum: bool,
+        of_rate: bool,
+        numbers: Numbers,
+    ) -> Interval:
+        """Bounds on the rate of events, or else on the probability of loss, with other times.
+
+        Parts that are alike in the description must be so in `times_of`. `unreadable` gives the
+        probability of a read error from what a rebuild reads. With `at_quorum`, a group counts as
+        lost once it is unavailable.
+        """

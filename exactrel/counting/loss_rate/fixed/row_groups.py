@@ -8,7 +8,12 @@ from math import comb
 
 from exactrel.counting import methods
 from exactrel.counting.loss_rate.fixed.patterns import NUMBER, Chunks, Label, Pattern
-from exactrel.counting.loss_rate.fixed.solver import FixedGroupSolver, PatternList
+from exactrel.counting.loss_rate.fixed.solver import (
+    ClassOf,
+    FixedGroupSolver,
+    PatternList,
+    kind_and_times,
+)
 from exactrel.storage.hardware import Part
 from exactrel.support.methods import is_forced
 
@@ -21,12 +26,14 @@ class RowGroupSolver(FixedGroupSolver):
 
     rows: Sequence[Sequence[int]]
 
-    def list_patterns(self, is_labelled: Callable[[Part], bool]) -> PatternList:
-        examples = {(part.kind, part.times): part for part, _ in self.tree.every_part()}
+    def list_patterns(
+        self, is_labelled: Callable[[Part], bool], class_of: ClassOf = kind_and_times
+    ) -> PatternList:
+        examples = {class_of(part): part for part, _ in self.tree.every_part()}
         classes, numbers = {key: i for i, key in enumerate(examples)}, itertools.count()
 
         def chunks_under(part: Part, above: tuple[Label, ...]) -> Iterator[Chunks]:
-            part_class = classes[part.kind, part.times]
+            part_class = classes[class_of(part)]
             if part.kind == "drive":
                 yield Chunks(above, False, part_class, 1)
             if part.children and is_labelled(part):

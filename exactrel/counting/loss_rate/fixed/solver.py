@@ -7,7 +7,7 @@ This module lays the groups out as patterns, and `factoring` solves them.
 import itertools
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import NamedTuple
@@ -37,6 +37,12 @@ from exactrel.support.errors import LimitError
 from exactrel.support.methods import use
 
 MAX_LISTED_PARTS = 1_000_000
+ClassOf = Callable[[Part], Hashable]
+"""Gives the key by which parts are put into classes."""
+
+
+def kind_and_times(part: Part) -> Hashable:
+    return part.kind, part.times
 
 
 class _DriveRun(NamedTuple):
@@ -112,7 +118,9 @@ class FixedGroupSolver(GroupSolver):
             return tree, 1
         return replace(tree, children=((child, period),)), copies // period
 
-    def list_patterns(self, is_labelled: Callable[[Part], bool]) -> PatternList:
+    def list_patterns(
+        self, is_labelled: Callable[[Part], bool], class_of: ClassOf = kind_and_times
+    ) -> PatternList:
         """The groups as patterns, with labels for just the parts that `is_labelled` picks."""
         reduced = self.tree.reduced(self.domain, keep_order=True, named=is_labelled)
         tree, repeats = self._repeating_unit(reduced)
@@ -121,9 +129,9 @@ class FixedGroupSolver(GroupSolver):
             raise LimitError(
                 f"{count:,} hosts and racks are over the limit of {MAX_LISTED_PARTS:,} for fixed groups"
             )
-        examples = {(part.kind, part.times): part for part, _ in tree.every_part()}
+        examples = {class_of(part): part for part, _ in tree.every_part()}
         numbered = {key: i for i, key in enumerate(examples)}
-        classes = {part: numbered[part.kind, part.times] for part, _ in tree.every_part()}
+        classes = {part: numbered[class_of(part)] for part, _ in tree.every_part()}
         domains: list[deque[_DriveRun]] = [deque()] if self.domain == "drive" else []
         numbers = itertools.count()
 

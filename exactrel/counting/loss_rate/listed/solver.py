@@ -13,7 +13,7 @@ from exactrel.counting.loss_rate.base import (
     SteadyState,
     steady_states,
 )
-from exactrel.counting.loss_rate.system_solver import SystemSolver
+from exactrel.counting.loss_rate.system_solver import IndependentPartsSolver, TimesOf
 from exactrel.storage.causes import READ_ERRORS
 from exactrel.storage.description import Description
 from exactrel.storage.groups import (
@@ -28,7 +28,22 @@ if TYPE_CHECKING:
     from exactrel.counting.loss_rate.listed.group_table import GroupTable
 
 
-class ListedSolver(SystemSolver):
+def group_table(system: Description, groups: ListedGroups) -> "GroupTable":
+    """The groups as arrays, which are kept with them. This loads numpy."""
+    import numpy as np
+
+    from exactrel.counting.loss_rate.listed.group_table import GroupClass, GroupTable
+
+    if "table" not in groups.cache:
+        classes = (
+            GroupClass(np.sort(np.asarray(p.rows, np.int32)), p.code.tolerance, p.reads)
+            for p in groups.pools
+        )
+        groups.cache["table"] = GroupTable(system.hardware, tuple(classes))
+    return groups.cache["table"]
+
+
+class ListedSolver(IndependentPartsSolver):
     """Bounds from the minimal cut sets. This loads numpy."""
 
     def __init__(self, system: Description, groups: ListedGroups) -> None:
@@ -37,17 +52,26 @@ class ListedSolver(SystemSolver):
 
     @property
     def _table(self) -> "GroupTable":
-        import numpy as np
+        return group_table(self.system, self.groups)
 
-        from exactrel.counting.loss_rate.listed.group_table import GroupClass, GroupTable
+    def with_parts(
+        self,
+        times_of: TimesOf,
+        unreadable: Callable[[int], Chance],
+        *,
+        at_quorum: bool,
+        of_rate: bool,
+        numbers: Numbers,
+    ) -> Interval:
+        from exactrel.counting.loss_rate.listed.bounds import CutSetBounds
 
-        if "table" not in self.groups.cache:
-            classes = (
-                GroupClass(np.sort(np.asarray(p.rows, np.int32)), p.code.tolerance, p.reads)
-                for p in self.groups.pools
-            )
-            self.groups.cache["table"] = GroupTable(self.system.hardware, tuple(classes))
-        return self.groups.cache["table"]
+        def class_of(part: Part) -> Hashable:
+            return (part.kind, self.system.times_of(part)) if times_of(part) else None
+
+        bounds = CutSetBounds((self._at_quorum if at_quorum else self)._table, class_of)
+        state_of = steady_states(numbers)
+        total = bounds.event_rate if of_rate else bounds.unavailability
+        return total(lambda part: state_of(Part(part.kind, times_of(part))), unreadable, numbers)
 
     @cached_property
     def _bounds(self) -> "CutSetBounds":

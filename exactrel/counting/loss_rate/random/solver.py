@@ -45,13 +45,14 @@ from exactrel.support.errors import LimitError, NotExactError
 from exactrel.support.methods import is_forced, use
 from exactrel.support.progress import report
 
-MAX_STEPS, MAX_BOUNDING_STEPS = 1_500_000, 400_000
+MAX_STEPS, MAX_BOUNDING_STEPS, MAX_ROUGH_STEPS = 1_500_000, 400_000, 40_000
 MAX_EXACT_STEPS, MAX_EXACT_DRIVES = 20_000, 200
 MOST_DOWN_IF_NESTED = Fraction(1, 2)
 """With more drives down on average, all digits on nested domains take seconds, so bounds are given."""
 SLACK_BITS = 46
 FIRST_DEPTH = 16
 ACCEPTED_GAPS = ((0, -13), (200, -9), (5000, -7.2))
+ROUGH_GAPS = ((0, -9), (200, -6), (2000, -4))
 """After so many steps, the relative gap between the bounds may be this power of two."""
 
 
@@ -79,6 +80,8 @@ class RandomGroupSolver(GroupSolver):
     """At least 1, or None for so many that every possible group holds data."""
     inner_domain: str = ""
     """If given, a domain's chunks lie in different parts of this kind, of which it has enough."""
+    is_rough: bool = False
+    """Whether its bounds are one term of many, which may be wider and must be quick."""
 
     @cached_property
     def _tree(self) -> Part:
@@ -131,7 +134,8 @@ class RandomGroupSolver(GroupSolver):
     ) -> Interval:
         """Enumerate ever less likely states, until the bounds are close or the budget is spent."""
         steady_state, depth = steady_states(numbers), FIRST_DEPTH
-        budget = MAX_STEPS if exact else MAX_BOUNDING_STEPS
+        budget = MAX_STEPS if exact else MAX_ROUGH_STEPS if self.is_rough else MAX_BOUNDING_STEPS
+        accepted = ROUGH_GAPS if self.is_rough else ACCEPTED_GAPS
         # By Jensen's inequality, the chance at the mean risk is an upper bound.
         uppers = [self._in_some_group(s.mean_risk, unreadable, numbers) for s in terms]
         terms = [term for term, jensen in zip(terms, uppers) if not jensen.is_zero()]
@@ -160,7 +164,7 @@ class RandomGroupSolver(GroupSolver):
                     break
                 gap = _log2(upper - lower) - _log2(lower) if lower > 0 else math.inf
             best = Interval(lower, upper)
-            wanted = [bits for steps, bits in ACCEPTED_GAPS if distribution.work >= steps][-1]
+            wanted = [bits for steps, bits in accepted if distribution.work >= steps][-1]
             wanted = min(SLACK_BITS - numbers.bits, -8) if exact else wanted
             if gap <= wanted:
                 break

@@ -1,0 +1,114 @@
+"""Systems of independent parts that lose data more often, and less often, than one with bursts.
+
+Take a burst whose scope holds at most one chunk of any group. Given all else, data is lost if the
+burst hits some set of s of the scope's parts. The probability of that is concave in s. A line
+a + b·s in its place stands for the loss of the whole scope with the weight a, and for lone failures
+with the weight b. A chord gives a lower bound, and a line above the curve an upper one.
+
+Bursts that take each part of the system independently need no comparison, once it is known how many
+are under way. docs/proofs.md has the argument.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from exactrel.arithmetic.numbers import precision
+from exactrel.counting.loss_rate.bursts.placements import Placement
+from exactrel.counting.loss_rate.bursts.shocks import BurstStream, PartClass, Shocks, ball
+from exactrel.storage.bursts import WHOLE_SYSTEM
+from exactrel.storage.hardware import PartTimes, topmost
+
+BITS = 160
+MAX_LOAD = Fraction(200)
+"""A part under such a load is as good as always down."""
+NEGLIGIBLE_RATE = Fraction(1, 2**1000)
+"""A part must have some rate of failure to be down at all, and this stands in for none."""
+
+
+class Line(NamedTuple):
+    """The weights that one burst gives to the loss of its scope, and to that of each part in it."""
+
+    whole: Fraction
+    each: Fraction
+
+
+LineOf = Callable[[BurstStream, int], Line]
+"""It also takes the number of parts in the scope."""
+
+
+def chord(burst: BurstStream, among: int) -> Line:
+    """The line through the probabilities of hitting one given part, and any part. It lies below."""
+    one, any_part = burst.hits_any(1, among), burst.hits_any(among, among)
+    slope = (any_part - one) / max(among - 1, 1)
+    return Line(one - slope, slope)
+
+
+def as_lone_failures(burst: BurstStream, among: int) -> Line:
+    """The line through the origin and the probability of hitting one given part. It lies above."""
+    hit = burst.hits_any(1, among)
+    return Line(Fraction(1), Fraction(0)) if hit == 1 else Line(Fraction(0), hit)
+
+
+def as_lost_scopes(burst: BurstStream, among: int) -> Line:
+    """The level line of the probability of hitting any part. It lies above."""
+    return Line(burst.hits_any(among, among), Fraction(0))
+
+
+def is_comparable(burst: BurstStream, placement: Placement) -> bool:
+    """Whether the lines bound this burst: if it cannot take two chunks of a group, or takes all."""
+    if burst.count == 1:
+        return True
+    scopes = topmost(placement.tree, burst.scope)
+    # A burst of hosts spares any drive that lies in none.
+    if any(
+        scope.drives > sum(p.drives * n for p, n in topmost(scope, burst.kind).items())
+        for scope in scopes
+    ):
+        return False
+    takes_all = (burst.count or 0) >= max(burst.sizes) and burst.scope != WHOLE_SYSTEM
+    return takes_all or (burst.scope != WHOLE_SYSTEM and placement.is_spread_over(burst.scope))
+
+
+def _odds(load: Fraction, upper: bool) -> Fraction:
+    """exp(load) - 1, rounded to the cautious side."""
+    with precision(BITS):
+        odds = ball(load if upper else min(load, MAX_LOAD)).expm1()
+        mantissa, exponent = (odds.upper() if upper else odds.lower()).man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def independent_parts(
+    shocks: Shocks, placement: Placement, line_of: LineOf, upper: bool
+) -> Mapping[PartClass, PartTimes]:
+    """The times of each class of part, with each burst replaced by its line.
+
+    Where scopes differ in size, each weight is the most of any, or the least if not `upper`.
+    """
+    rates, loads = defaultdict[str, Fraction](Fraction), defaultdict[str, Fraction](Fraction)
+    spared = defaultdict[str, Fraction](lambda: Fraction(1))
+    for burst in shocks.bursts:
+        spared[burst.kind] *= (1 - burst.probability) ** burst.under_way
+        if not (burst.rate or burst.load):
+            continue
+        lines = [line_of(burst, size) for size in burst.sizes]
+        whole, each = ((max if upper else min)(weights) for weights in zip(*lines))
+        if (
+            not upper
+            and sum(size * n for size, n in burst.sizes.items())
+            < placement.system.counts[burst.kind]
+        ):
+            each = Fraction(0)  # Some parts lie in no scope.
+        for kind, weight in ((burst.scope, whole), (burst.kind, each)):
+            rates[kind] += burst.rate * weight
+            loads[kind] += burst.load * weight
+    found = {}
+    for kind, own in placement.class_counts:
+        lone = shocks.lone.get((kind, own))
+        up = spared[kind] / (1 + _odds(loads[kind], upper))
+        up *= lone.mttf / (lone.mttf + lone.mttr) if lone else 1
+        if up < 1:
+            rate = rates[kind] + (1 / lone.mttf if lone else 0) or NEGLIGIBLE_RATE
+            found[kind, own] = PartTimes(1 / rate, (1 - up) / (up * rate))
+    return found

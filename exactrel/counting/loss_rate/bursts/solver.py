@@ -1,0 +1,167 @@
+"""Solve a description that has bursts.
+
+One group's figures have all their digits. Those of the system are bounds, which are found once, at
+a fixed precision, and rounded outward.
+"""
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cached_property, partial
+
+from flint import arb
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.numbers import Balls, Number, Numbers, precision
+from exactrel.counting import methods
+from exactrel.counting.loss_rate.base import GroupLoss, Interval
+from exactrel.counting.loss_rate.bursts.bounds import SystemBounds
+from exactrel.counting.loss_rate.bursts.placements import (
+    FixedPlacement,
+    Placement,
+    RandomPlacement,
+)
+from exactrel.counting.loss_rate.bursts.shocks import PartClass, Shocks
+from exactrel.counting.loss_rate.listed.solver import group_table
+from exactrel.counting.loss_rate.system_solver import IndependentPartsSolver, SystemSolver
+from exactrel.storage.bursts import BURSTS
+from exactrel.storage.causes import READ_ERRORS
+from exactrel.storage.groups import FixedGroups, Groups, ListedGroups, RandomGroups, at_quorum
+from exactrel.storage.hardware import PartTimes
+from exactrel.support.caching import remembered
+from exactrel.support.errors import NotExactError
+from exactrel.support.methods import use
+
+BOUND_BITS = 160
+OUTAGES = "outages"
+"""In place of a cause that is left out: count outages too, and groups as lost below their quorum."""
+
+
+class BurstSolver(SystemSolver):
+    """`lone` solves the same system without its bursts."""
+
+    def __init__(self, lone: IndependentPartsSolver) -> None:
+        super().__init__(lone.system)
+        self.lone = lone
+
+    def leaving_out(self, cause: str) -> SystemSolver:
+        return self.lone if cause == BURSTS else self
+
+    @remembered
+    def _placement(self, groups: Groups) -> Placement:
+        if isinstance(groups, RandomGroups):
+            return RandomPlacement(self.system, groups)
+        if isinstance(groups, FixedGroups):
+            return FixedPlacement(self.system, groups)
+        from exactrel.counting.loss_rate.bursts.listed_placement import ListedPlacement
+
+        assert isinstance(groups, ListedGroups)  # Not of two levels.
+        return ListedPlacement(self.system, groups, group_table(self.system, groups))
+
+    @cached_property
+    def _at_quorum(self) -> Groups:
+        return at_quorum(self.system.groups)
+
+    def _case(self, without: str) -> tuple[Placement, Shocks]:
+        system = self.system
+        if without == OUTAGES:
+            return self._placement(self._at_quorum), Shocks.of(system, system.times_with_outages)
+        return self._placement(system.groups), Shocks.of(system, self._times_without(without))
+
+    @cached_property
+    def _extra_bits(self) -> int:
+        """About those that inclusion and exclusion loses: the group's risk is the small rest."""
+        placement, shocks = self._case("")
+        most = max(code.tolerance.most for code in placement.codes)
+        with precision(BOUND_BITS):
+            missing = max(float(1 - shocks.least_up(placement.depth)), 2.0**-BOUND_BITS)
+            rarity = int(-arb(missing).log().mid().ceil().unique_fmpz() * 3 // 2) + 2
+        return placement.width + (most + 1) * (rarity + placement.width.bit_length() + 8)
+
+    def _mean_loss(
+        self, without: str, unreadable: Callable[[int, Numbers], Chance], numbers: Numbers
+    ) -> GroupLoss:
+        """The risk of a group that is drawn in proportion to its data."""
+        if not isinstance(numbers, Balls):
+            raise NotExactError("it is not a rational number")
+        placement, shocks = self._case(without)
+        use(methods.INCLUSION_EXCLUSION)
+        rate = state = arb(0)
+        with numbers.sharper(self._extra_bits):
+            for code, risks in zip(placement.codes, placement.risks(shocks, by_data=True)):
+                error = unreadable(code.reads, numbers).yes
+                rate += risks.rate.lost + risks.rate.exposed * error
+                state += risks.state.lost + risks.state.exposed * error
+        return GroupLoss(rate * numbers.rate(Fraction(1)), state)
+
+    def _unreadable(self, without: str) -> Callable[[int, Numbers], Chance]:
+        return partial(self._read_error, READ_ERRORS if without == OUTAGES else without)
+
+    @remembered
+    def _system_bounds(self, without: str) -> SystemBounds:
+        placement, shocks = self._case(without)
+        numbers, unreadable = Balls(bits=BOUND_BITS, unit="s"), self._unreadable(without)
+        known: dict[object, Interval] = {}
+
+        def independent(times: Mapping[PartClass, PartTimes], of_rate: bool) -> Interval:
+            if (key := (frozenset(times.items()), of_rate)) not in known:
+                with precision(BOUND_BITS):
+                    known[key] = self.lone.with_parts(
+                        lambda part: times.get((part.kind, self.system.times_of(part))),
+                        lambda reads: unreadable(reads, numbers),
+                        at_quorum=without == OUTAGES,
+                        of_rate=of_rate,
+                        numbers=numbers,
+                    )
+            return known[key]
+
+        errors = [unreadable(code.reads, numbers).yes for code in placement.codes]
+        is_quick = isinstance(placement, FixedPlacement) or placement.kinds == ["drive"]
+        return SystemBounds(placement, shocks, errors, independent, is_quick)
+
+    @remembered
+    def _bounds(self, without: str, of_rate: bool) -> tuple[arb, arb]:
+        with precision(BOUND_BITS + self._extra_bits):
+            lower, upper = self._system_bounds(without).total(of_rate)
+            return lower.lower().max(0), upper.upper() if of_rate else upper.upper().min(1)
+
+    def _result(self, without: str, of_rate: bool, numbers: Numbers) -> Interval:
+        if without == OUTAGES:
+            if isinstance(self._at_quorum, ListedGroups) and not self._at_quorum.pools:
+                return Interval.at(numbers.of(0))
+            if self._at_quorum is self.system.groups and not self._has_outages:
+                without = self._no_read_errors
+        if self.rate_is_exact():
+            rate, state = self._mean_loss(without, self._unreadable(without), numbers)
+            return Interval.at(rate if of_rate else state)
+        if not isinstance(numbers, Balls):
+            raise NotExactError("it is known only within bounds")
+        scale = numbers.rate(Fraction(1)) if of_rate else 1
+        return Interval(*(end * scale for end in self._bounds(without, of_rate)))
+
+    def event_rate(self, without: str, numbers: Numbers) -> Interval:
+        return self._result(without, True, numbers)
+
+    def lost_already(self, without: str, numbers: Numbers) -> Interval:
+        return self._result(without, False, numbers)
+
+    def unavailability(self, numbers: Numbers) -> Interval:
+        return self._result(OUTAGES, False, numbers)
+
+    def outage_rate(self, numbers: Numbers) -> Interval:
+        return self._result(OUTAGES, True, numbers)
+
+    def rate_is_exact(self) -> bool:
+        return self._placement(self.system.groups).groups == 1
+
+    lost_already_is_exact = unavailability_is_exact = outage_rate_is_exact = rate_is_exact
+
+    @remembered
+    def data_loss_rate(self, numbers: Numbers) -> Number:
+        return self._mean_loss("", self._unreadable(READ_ERRORS), numbers).event_rate
+
+    @remembered
+    def object_loss(self, size: Fraction, numbers: Numbers) -> GroupLoss:
+        return self._mean_loss("", partial(self._object_read_error, size), numbers)
+
+    def survives(self, kind: str) -> int:
+        return self.lone.survives(kind)
