@@ -35,7 +35,7 @@ def _rows(result: Json) -> list[_Row]:
     rows = [_Row("~ ", r"NAME \sim ", [leading], "leading")] if whole != leading else []
     if whole is not None:
         rows.append(_Row("= ", "NAME = ", [whole], "expression"))
-    if "decimal" in result:
+    if "decimal" in result.get("sums", ()):
         rows.append(_Row("in decimals: ", r"NAME \approx ", [result["decimal"]], "decimal"))
     if len(terms := result.get("series_terms", ())) > 1:
         order = f"to order {len(terms) - 1}"

@@ -10,6 +10,7 @@ import sympy
 from exactrel.arithmetic.expressions.unevaluated import (
     AtLeastOnce,
     Binomial,
+    Bracketed,
     Literal,
     Named,
     rebuilt,
@@ -17,6 +18,7 @@ from exactrel.arithmetic.expressions.unevaluated import (
 from exactrel.formats.paper.naming import Arranged
 from exactrel.formats.paper.parts import Addition, FormNode, Product, as_product, bare
 
+SHORT_SUM = 30
 Sum = tuple[Sequence[Sequence[sympy.Expr]], bool]
 """The factors of each term, and whether the form is one over their sum."""
 
@@ -30,13 +32,18 @@ def _place(factor: sympy.Expr) -> tuple[bool, bool, bool, str]:
 
 def _product(factors: Sequence[sympy.Expr]) -> Product:
     """The order of these factors is kept."""
+    if len(factors) == 1 and factors[0].is_Add:
+        return as_product(_node(factors[0]))
     number, powers = sympy.S.One, []
     for factor in factors:
         multiple, rest = factor.as_coeff_Mul(rational=True)
         number *= multiple
         for part in sorted(sympy.Mul.make_args(rest), key=_place) if rest != 1 else ():
             base, n = part.args if part.is_Pow and part.exp.is_Integer else (part, 1)
-            powers.append((_node(base) if base.is_Add else base, int(n)))
+            if base.is_Add:  # No line breaks within a short sum.
+                is_short = n == 1 and len(str(base)) <= SHORT_SUM
+                base = Bracketed(base) if is_short else _node(base)
+            powers.append((base, int(n)))
     return Product(number, tuple(powers))
 
 

@@ -60,9 +60,8 @@ class AtLeastOnce(_Unevaluated):
 
     def _written(self, printer: Any, left: str, right: str) -> tuple[str, str]:
         q, trials = self.args
-        is_sum = (q.args[1] if isinstance(q, Named) else q).is_Add
         text = printer._print(q)
-        return f"{left}{text}{right}" if is_sum else text, printer._print(trials)
+        return f"{left}{text}{right}" if q.is_Add else text, printer._print(trials)
 
     def _sympystr(self, printer: Any) -> str:
         q, trials = self._written(printer, "(", ")")
@@ -74,14 +73,18 @@ class AtLeastOnce(_Unevaluated):
         return rf"\left(1 - \left(1 - {q}\right)^{{{trials}}}\right)"
 
 
-class Named(_Unevaluated):
-    """A symbol and its value. A page for people writes the symbol, and defines it once."""
+class Bracketed(_Unevaluated):
+    """Its last argument in brackets."""
 
     def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self.args[1])})"
+        return f"({printer._print(self.args[-1])})"
 
     def _latex(self, printer: Any) -> str:
-        return rf"\left({printer._print(self.args[1])}\right)"
+        return rf"\left({printer._print(self.args[-1])}\right)"
+
+
+class Named(Bracketed):
+    """A symbol and its value. A page for people writes the symbol, and defines it once."""
 
 
 Power = Callable[[Number, Number], Number]
@@ -212,7 +215,7 @@ def value_in(form: sympy.Expr, numbers: Numbers) -> Number:
     if isinstance(form, AtLeastOnce):
         return Chance(parts[0], 1 - parts[0]).in_any_of(parts[1], numbers).yes
     if form.is_Pow:
-        return parts[0] ** int(form.exp)
+        return numbers.power(*parts) if _is_high_power(form) else parts[0] ** int(form.exp)
     if isinstance(form, sympy.exp):
         return numbers.apply("exp", parts[0])
     if isinstance(form, sympy.Min):

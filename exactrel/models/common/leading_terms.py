@@ -36,11 +36,8 @@ class LeadingForm(NamedTuple):
         return self._replace(terms=tuple(term for term in self.terms if term.order == least))
 
     @property
-    def bound(self) -> str:
-        """Which bound it is, "lower" or "upper", on the true terms. Empty if it is exact."""
-        if all(term.is_exact for term in self.terms):
-            return ""
-        return "lower" if self.is_inverse else "upper"
+    def is_exact(self) -> bool:
+        return all(term.is_exact for term in self.terms)
 
     def of_sum(self, total: "sympy.Expr") -> "sympy.Expr":
         """The form's value, given the sum of its terms."""

@@ -16,7 +16,8 @@ from exactrel.arithmetic.numbers import Formula, Number, Numbers
 from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import PER_TIME, TIME, Measure, certify
 from exactrel.counting.loss_rate.base import Interval
-from exactrel.counting.loss_rate.system import SystemSolver, solver_for
+from exactrel.counting.loss_rate.system import solver_for
+from exactrel.counting.loss_rate.system_solver import SystemSolver
 from exactrel.models.base import DEFAULT_MISSION, Change, parse_mission
 from exactrel.models.common.at_once import LOSS, AtOnce
 from exactrel.models.common.ceiling import at_most_one

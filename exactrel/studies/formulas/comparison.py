@@ -85,7 +85,7 @@ class Comparison:
         symbols = self.names.symbols.union(*(x.free_symbols for x in self.names.own.values()))
         names = {symbol.name for symbol in symbols - {SCALE}}
         parity = self.names.own.get("tolerate", self.names.own.get("parity", 0))
-        return points(names, self.model.counting_symbols, self.names.failures, int(parity))
+        return points(names, self.model.counting_symbols, self.names.failures, int(parity or 0))
 
     def _at(self, form: sympy.Expr, point: Point) -> Formula:
         return form_at(form, point)

@@ -26,13 +26,19 @@ PATIENCE, PATIENCE_BESIDE_SERIES = 150_000_000, 40_000_000
 """Work on a whole form, as `polynomial_elimination` counts it: up to 10 s, and 3 s."""
 FALLBACK_TERMS, FALLBACK_WORK = 2000, 20_000_000
 """A correction that nobody asked for has to be short and quick."""
-_BOUNDS = {"lower": "only a lower bound", "upper": "only an upper bound"}
 
 
 def _series_fields(terms: list["sympy.Expr"]) -> Json:
     import sympy
 
     return {"leading": terms[0], "series": sympy.Add(*terms), "series_terms": terms}
+
+
+def _is_plain(term: "sympy.Expr") -> bool:
+    """Whether it is a whole multiple of a monomial, which decimals would only repeat."""
+    from exactrel.arithmetic.expressions.unevaluated import evaluated
+
+    return bool(term.as_coeff_Mul()[0].is_Integer and evaluated(term) == term)
 
 
 def _term_fields(form: LeadingForm, counts: frozenset[str]) -> Json:
@@ -55,8 +61,9 @@ def _term_fields(form: LeadingForm, counts: frozenset[str]) -> Json:
             pairs, is_inverse = in_decimals(terms, form.is_inverse)
             total = sympy.Add(*(a * b for a, b in pairs))
             fields["decimal"] = 1 / total if is_inverse else total
-            fields["sums"]["decimal"] = pairs, is_inverse
-    return fields | present(form_bound=form.bound)
+            if form.is_inverse or not all(_is_plain(term) for term in terms):
+                fields["sums"]["decimal"] = pairs, is_inverse
+    return fields | {"exact_terms": form.is_exact}
 
 
 class _Derivation:
@@ -197,8 +204,8 @@ def derivations(
         with recording() as methods:
             forms = derivation.forms(name, name in required)
         caveat = model.derivation_caveat(name) or measures[name].approximation
-        if "form_bound" in forms:
-            caveat = f"{_BOUNDS[forms['form_bound']]} on this: {caveat}"
+        if not forms.get("exact_terms", True):
+            caveat += "; here some of those terms are replaced by an upper bound"
         return forms | {
             "unit": measures[name].units.format(unit),
             **present(

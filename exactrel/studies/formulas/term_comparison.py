@@ -58,7 +58,8 @@ class _MaskedPowers:
     def power(self, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if not self.is_large(base, exponent):
             return base**exponent
-        return self.masks.setdefault((_normal_form(base), _normal_form(exponent)), sympy.Dummy())
+        key = 1 - _normal_form(1 - base), _normal_form(exponent)
+        return self.masks.setdefault(key, sympy.Dummy())
 
     def unmasked(self, form: sympy.Expr, point: Point = ()) -> sympy.Expr:
         """With the powers back in place, and the point's values put in."""
@@ -78,6 +79,14 @@ class _MaskingEvaluator(FormulaEvaluator):
             return self.powers.power(*operands)
         return super()._power(base, exponent)
 
+    def _call(self, function: str, arguments: list[Number]) -> Number:
+        """exp(g*log(x)) is a power too."""
+        if function == "exp" and len(arguments) == 1:
+            exponent, rest = self.numbers.of(arguments[0]).as_independent(sympy.log, as_Add=False)
+            if isinstance(rest, sympy.log) and self.powers.is_large(rest.args[0], exponent):
+                return self.powers.power(rest.args[0], exponent)
+        return super()._call(function, arguments)
+
 
 class TermComparison(Comparison):
     """A result that is more than its leading terms can have no better verdict than "leading"."""
@@ -91,10 +100,10 @@ class TermComparison(Comparison):
         self.form = model._leading_form(self.name, unit, mission)
         if self.form.is_inverse and not self.form.terms:
             raise Infinite("infinite: no failure ever loses data")
-        if self.form.lowest.bound:
+        if not self.form.lowest.is_exact:
             raise LimitError(
-                f"{self.name} has only a bound here, so no formula can be judged against it; "
-                "object_loss_rate is exact"
+                f"{self.name} has a leading term that is known here only as a bound, so no formula "
+                "can be judged against it; object_loss_rate has an exact one"
             )
         values, rare, self.counts = model._leading_forms(unit).vocabulary(self.name)
         own = {name: self._plain(x) * (SCALE if name in rare else 1) for name, x in values.items()}
@@ -114,7 +123,7 @@ class TermComparison(Comparison):
 
     @cached_property
     def whole(self) -> sympy.Expr | None:
-        is_more = self.model.derivation_caveat(self.name) or self.form.bound
+        is_more = self.model.derivation_caveat(self.name) or not self.form.is_exact
         return None if is_more else self._scaled(self.form)
 
     def _expansions(self) -> Iterator[tuple[sympy.Expr, sympy.Expr]]:
@@ -134,7 +143,7 @@ class TermComparison(Comparison):
         return form_at(self.powers.unmasked(form, point), ())
 
     def _model_formula(self, point: Point) -> Formula:
-        known = self.form.lowest if self.form.bound else self.form
+        known = self.form if self.form.is_exact else self.form.lowest
         return self._at(self._scaled(known).xreplace({SCALE: 1}), point)
 
     def _is_nonzero(self, form: sympy.Expr) -> bool:

@@ -58,7 +58,7 @@ class BurstStates:
         self.of_one_group, self.work = of_one_group, Products()
         kinds = {kind for failure in failures for kind in (failure.kind, failure.scope)}
         trees = chunk_trees(system, kinds - {WHOLE_SYSTEM, "drive"}, self.work)
-        self.start = {(Node(WHOLE_SYSTEM, forest),): p for forest, p in trees.items()}
+        self.start: States = {(Node(WHOLE_SYSTEM, forest),): p for forest, p in trees.items()}
         self.width = _count(next(iter(self.start)), "drive")
         self._among = cache(self._among_uncached)
         self._without = cache(self._without_uncached)
@@ -88,9 +88,9 @@ class BurstStates:
 
     def _takes(self, failure: Failure, parts: int, taken: int) -> Fraction:
         """That of so many given parts in its scope, it destroys just `taken` given ones."""
-        if not failure.count:
+        if not failure.size:
             return failure.probability**taken * (1 - failure.probability) ** (parts - taken)
-        among, size = self._among(failure), failure.count
+        among, size = self._among(failure), failure.size
         ways = prod(range(size, size - taken, -1))
         ways *= prod(range(among - size, among - size - (parts - taken), -1))
         return Fraction(ways, factorial(parts) * comb(among, parts))
@@ -103,7 +103,7 @@ class BurstStates:
             others.remove(node)
             if node.kind == failure.scope:
                 parts = _count((node,), failure.kind)
-                ways = self._without(node, failure.kind, failure.count or parts).items()
+                ways = self._without(node, failure.kind, failure.size or parts).items()
                 outcomes = [
                     (left, w * self._takes(failure, parts, n)) for (n, left), w in ways if n
                 ]
@@ -151,7 +151,7 @@ class BurstStates:
             some = 1 if self.groups is None else at_least_once(in_one_group / scopes, self.groups)
             return term(scopes * some, False)
         mean = in_one_group * (self.system.hardware.drives // self.width)
-        drives = (f.count if f.kind == "drive" else 0 for f in combination.elements())
+        drives = (f.size if f.kind == "drive" else 0 for f in combination.elements())
         if sum(count or 2 * threshold for count in drives) < 2 * threshold:
             return term(mean, True)
         return term(sympy.Min(scopes, mean) if mean.is_Rational else mean, False)

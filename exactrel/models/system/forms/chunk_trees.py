@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from exactrel.counting.loss_rate.fixed.patterns import CLASS, Label
 from exactrel.counting.loss_rate.fixed.solver import FixedGroupSolver
-from exactrel.counting.loss_rate.system import OneCodeSolver
+from exactrel.counting.loss_rate.one_code import OneCodeSolver
 from exactrel.storage.description import Description
 from exactrel.storage.groups import RandomGroups
 from exactrel.storage.hardware import Part, topmost
@@ -107,7 +107,9 @@ def _of_random_groups(
             (key, comb(exponent, n) * w) for n, some in enumerate(powers) for key, w in some.items()
         )
 
-    return spread(system.hardware, groups.code.width, 0)
+    relevant = {*kinds, *levels}
+    tree = system.hardware.reduced(groups.domain, False, lambda part: part.kind in relevant)
+    return spread(tree, groups.code.width, 0)
 
 
 def _of_fixed_groups(system: Description, kinds: Collection[str]) -> dict[Forest, Fraction]:

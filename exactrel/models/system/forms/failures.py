@@ -31,7 +31,7 @@ class Failure(NamedTuple):
     """What is destroyed."""
     scope: str
     """Every part of this kind has such failures, whose victims are chosen within it."""
-    count: int
+    size: int
     """So many are chosen. Zero if each is destroyed with `probability`."""
     probability: Fraction
     rate: sympy.Expr
@@ -44,7 +44,7 @@ class Failure(NamedTuple):
     @property
     def takes_single_parts(self) -> bool:
         """Whether it is like one lone failure, or like several anywhere in the system."""
-        return self.count == 1 or bool(self.count and self.scope == WHOLE_SYSTEM)
+        return self.size == 1 or bool(self.size and self.scope == WHOLE_SYSTEM)
 
 
 Combination = Counter[Failure]

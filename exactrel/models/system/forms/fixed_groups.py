@@ -55,12 +55,12 @@ class FixedLayout(OneChunkLayout):
         kind, rows, row_loss = self._rows(combination, loss)
         singles = {f: n for f, n in combination.items() if f.kind == kind and f.takes_single_parts}
         count, reach = self._reach(Counter(singles)), self._reach(combination)
-        if count < 2 * (loss.threshold - (reach - count)):  # Too few to lose two rows at once.
+        if rows == 1 or count < 2 * (loss.threshold - (reach - count)):  # No two are lost at once.
             return Coefficient(rows * self._of_one_group(combination, row_loss))
         first, exact = next(iter(combination)), None
         if reach == loss.threshold:
             exact = self._overlapping_bursts(combination, kind, row_loss)
-        elif combination.total() == 1 and first.count:
+        elif combination.total() == 1 and first.size:
             exact = self._large_burst(first, rows, row_loss)
         elif combination.total() == 1:  # Each part is destroyed independently, and so is each row.
             exact = at_least_once(self._group_is_lost(combination, row_loss), rows)
@@ -73,8 +73,8 @@ class FixedLayout(OneChunkLayout):
         bursts = [failure for failure in combination.elements() if failure.kind != self.domain]
         if any((burst.kind, burst.scope) != (kind, self.domain) for burst in bursts):
             return None
-        rows, counts = self.per_domain[kind], [burst.count for burst in bursts if burst.count]
-        shares = (literal(burst.probability) for burst in bursts if not burst.count)
+        rows, counts = self.per_domain[kind], [burst.size for burst in bursts if burst.size]
+        shares = (literal(burst.probability) for burst in bursts if not burst.size)
         lost = Mul(loss.by_missing[loss.threshold], *shares)
         ways = self.domains / self.width * self._placements(combination, self.width)
         if len(counts) < 2:
@@ -91,7 +91,7 @@ class FixedLayout(OneChunkLayout):
 
     def _large_burst(self, burst: Failure, rows: Expr, loss: GroupLoss) -> Expr | None:
         """A sum over the number of rows that it touches, from generating functions."""
-        size, most_rows = burst.count, burst.count - loss.threshold + 1
+        size, most_rows = burst.size, burst.size - loss.threshold + 1
         is_short = most_rows <= MAX_SUMMANDS
         if not all(p.is_Rational for p in loss.by_missing):
             return None

@@ -11,6 +11,7 @@ from exactrel.arithmetic.results import PER_TIME, Measure
 from exactrel.models.common.leading_terms import LeadingForms, LeadingTermModel
 from exactrel.models.common.remarks import without_effect
 from exactrel.models.system import bursts, remarks
+from exactrel.models.system.forms import open_counts
 from exactrel.models.system.forms.symbols import (
     COUNT_SYMBOLS,
     OBJECT_RATE,
@@ -18,7 +19,6 @@ from exactrel.models.system.forms.symbols import (
     rate_name,
 )
 from exactrel.models.system.options import SystemOptions
-from exactrel.models.system.sources import open_counts
 from exactrel.storage.bursts import BURSTS
 from exactrel.storage.causes import DRIVES, READ_ERRORS
 from exactrel.storage.description import Description
@@ -47,7 +47,7 @@ class ClosedForms(LeadingTermModel, SystemOptions):
 
     @cached_property
     def _example(self) -> Self:
-        return replace(self, **self._open_counts)  # type: ignore[arg-type]
+        return replace(self, **self._open_counts)
 
     @cached_property
     def _lacks_counts(self) -> bool:
@@ -74,6 +74,12 @@ class ClosedForms(LeadingTermModel, SystemOptions):
             raise LimitError(ONLY_SOLVED)
         if self._for_forms.is_listed:
             raise LimitError("a real cluster's mapping has no closed form; solve it for a number")
+        has_drives = self.counts_drives or self._open_counts.keys() - {"groups"}
+        if not (has_drives or self.leaves_out_drives):
+            raise MissingInputError(
+                "give `drives` or `drives_per_host`: a closed form leaves them open only if each "
+                "chunk of a group has a failure domain of its own, with no larger parts around it"
+            )
         return SystemForms(self, self._for_forms, self._open_counts, unit)
 
     def _leading_measures(self) -> dict[str, Measure]:

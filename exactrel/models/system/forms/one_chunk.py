@@ -76,7 +76,7 @@ class OneChunkLayout:
         outright: GroupLoss,
     ) -> Iterator[Term]:
         """The same for what `loss`, which has read errors, adds to the loss `outright`."""
-        for combination in self._lowest(failures, needed, loss):
+        for combination in self._lowest(failures, needed, loss) if loss != outright else ():
             yield self._term(combination, self._added(combination, loss, outright))
 
     def _added(self, combination: Combination, loss: GroupLoss, outright: GroupLoss) -> Coefficient:
@@ -109,7 +109,7 @@ class OneChunkLayout:
     def _reach(self, combination: Combination) -> int:
         """The most domains that these failures can touch. Any number counts as one over the width."""
         return sum(
-            copies * (failure.count or self.width + 1 if failure.scope == WHOLE_SYSTEM else 1)
+            copies * (failure.size or self.width + 1 if failure.scope == WHOLE_SYSTEM else 1)
             for failure, copies in combination.items()
         )
 
@@ -133,7 +133,7 @@ class OneChunkLayout:
                 ways *= choose(domains - used, copies) * self.per_domain[failure.scope] ** copies
                 used += copies
                 continue
-            size, each = failure.count, self.per_domain[failure.kind]
+            size, each = failure.size, self.per_domain[failure.kind]
             for copy in range(1, copies + 1):
                 ways *= choose(domains - used, size) * each**size / copy
                 ways /= choose(self._total(failure.kind), size)
@@ -143,9 +143,9 @@ class OneChunkLayout:
     def _takes_chunks(self, failure: Failure) -> Expr:
         """That it takes a group's chunk in each domain that it touches."""
         if failure.scope == WHOLE_SYSTEM:
-            return self.per_domain[failure.kind] ** -failure.count
-        if failure.count:
-            return failure.count / self.per_domain[failure.kind]
+            return self.per_domain[failure.kind] ** -failure.size
+        if failure.size:
+            return failure.size / self.per_domain[failure.kind]
         return literal(failure.probability) / self.per_domain[failure.scope]
 
     def _takes_all(self, combination: Combination) -> Expr:
@@ -169,8 +169,8 @@ class OneChunkLayout:
         if failure.is_burst and failure.scope != WHOLE_SYSTEM:
             taken = up * self._takes_chunks(failure) / self.domains
             return taken if hits else 1 - taken
-        if failure.count:
-            return hypergeometric(self._total(failure.kind), up, failure.count, hits)
+        if failure.size:
+            return hypergeometric(self._total(failure.kind), up, failure.size, hits)
         p = failure.probability
         return choose(up, hits) * literal(p) ** hits * literal(1 - p) ** (up - hits)
 
@@ -184,7 +184,7 @@ class OneChunkLayout:
             to_come -= reach
             following: dict[int, Expr] = defaultdict(int)
             for down, weight in law.items():
-                most = reach if failure.count or failure.scope != WHOLE_SYSTEM else int(parts)
+                most = reach if failure.size or failure.scope != WHOLE_SYSTEM else int(parts)
                 most = min(most, parts - down) if isinstance(parts, int) else most
                 for hits in range(max(least - down - to_come, 0), most + 1):
                     following[down + hits] += weight * self._hits(failure, parts - down, hits)

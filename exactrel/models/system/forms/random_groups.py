@@ -63,7 +63,7 @@ class RandomLayout(OneChunkLayout):
         if self._reach(combination) == loss.threshold:
             return self._minimal(combination, loss)
         first = next(iter(combination))
-        if self.groups is None and combination.total() == 1 and not first.count:
+        if self.groups is None and combination.total() == 1 and not first.size:
             return Coefficient(self._touches_enough(first, loss.threshold))
         if first.probability == 1 and combination.total() == 1:
             return self._upper_bound(combination, loss)._replace(is_exact=True)
@@ -126,8 +126,8 @@ class RandomLayout(OneChunkLayout):
         """The distribution of their number, if they are a uniform set of one kind. Else empty."""
         first = next(iter(combination))
         total = self._total(first.kind)
-        if combination.total() == 1 and first.count:
-            return {first.count: sympy.S.One}
+        if combination.total() == 1 and first.size:
+            return {first.size: sympy.S.One}
         if combination.total() == 1:
             is_listed = total.is_Integer and total - least < MAX_SUMMANDS
         else:

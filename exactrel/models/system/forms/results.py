@@ -155,6 +155,7 @@ class SystemForms(LeadingForms):
         return self._series_terms[of_one_group]
 
     def _covering(self, failures: list[Failure] | None, of_object: bool) -> OneChunkLayout | None:
+        """The layout, if its formulas hold for these failures. They do if the hardware is open."""
         layout = self._layout(of_object)
         return (
             layout

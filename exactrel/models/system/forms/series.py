@@ -21,8 +21,8 @@ from exactrel.arithmetic.series.multivariate import SmallSeries
 from exactrel.counting.loss_rate.base import Coefficient, RareTerms, SteadyState
 from exactrel.counting.loss_rate.fixed.patterns import Module, single_groups
 from exactrel.counting.loss_rate.fixed.solver import Decomposition, FixedGroupSolver
+from exactrel.counting.loss_rate.one_code import OneCodeSolver
 from exactrel.counting.loss_rate.random.solver import RandomGroupSolver
-from exactrel.counting.loss_rate.system import OneCodeSolver
 from exactrel.models.common.leading_terms import Term
 from exactrel.storage.description import Description
 from exactrel.storage.hardware import KINDS, Part, PartTimes

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from exactrel.models.system.forms.symbols import COUNT_SYMBOLS
 from exactrel.models.system.options import COUNTS, SystemOptions
+from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.description import Description
 from exactrel.storage.groups import FixedGroups, RandomGroups
 from exactrel.storage.rebuilds import RebuildPolicy
@@ -29,12 +30,14 @@ def _hardware(options: SystemOptions, width: int) -> Iterator[tuple[str, int]]:
         return
     if given.get(levels[0], width) < width:  # Several chunks share a domain.
         return
-    largest_burst = max((b.count or 0 for b in options.burst + options.host_burst), default=0)
+    bursts = options.burst + options.host_burst
     if levels[0] not in given:
-        yield levels[0], width * (2 + largest_burst // width)
-    yield from (
-        (name, max(EXAMPLE_PARTS, largest_burst)) for name in levels[1:] if name not in given
-    )
+        largest = max((b.count or 0 for b in bursts if b.scope == WHOLE_SYSTEM), default=0)
+        yield levels[0], width * (2 + largest // width)
+    in_scope = max([EXAMPLE_PARTS, *(b.count or 0 for b in bursts if b.scope != WHOLE_SYSTEM)])
+    if levels[0] in given:  # Only larger domains can make room for a burst in the whole system.
+        in_scope = max([in_scope, *(b.count or 0 for b in bursts)])
+    yield from ((name, in_scope) for name in levels[1:] if name not in given)
 
 
 def examples(options: SystemOptions) -> dict[str, int]:
