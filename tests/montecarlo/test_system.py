@@ -8,7 +8,7 @@ import pytest
 
 from exactrel import read_ceph, read_structure, simulate, verify
 from exactrel.counting.loss_rate.base import Interval
-from exactrel.counting.loss_rate.system import OneCodeSolver
+from exactrel.counting.loss_rate.one_code import OneCodeSolver
 from exactrel.models.system import System
 from exactrel.montecarlo.core.system.arrays import system_arrays
 from exactrel.montecarlo.core.system.loss_probability import random_loss

@@ -6,7 +6,7 @@ are down. Where that is too much work, Bonferroni bounds are taken over the modu
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -33,7 +33,7 @@ from exactrel.counting.loss_rate.fixed.patterns import Module, single_groups
 from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
 from exactrel.counting.loss_rate.fixed.solver import Decomposition, FixedGroupSolver
 from exactrel.counting.placements.down_sets import survivable_sets
-from exactrel.storage.hardware import Part, PartTimes
+from exactrel.storage.hardware import Part, PartTimes, topmost
 from exactrel.storage.tolerance import Tolerance
 from exactrel.support.errors import LimitError
 from exactrel.support.methods import is_forced, use
@@ -55,6 +55,24 @@ def marked(tree: Part, parts_down: PartsDown) -> Part:
         )
 
     return changed(tree, frozenset()).with_times(lambda part: part.times)
+
+
+def group_finder(
+    numbering: Numbering, domain: str, width: int, rows: Sequence[Sequence[int]] | None
+) -> Callable[[int], tuple[int, int]]:
+    """The function that gives a name for the fixed group of each drive."""
+    listed = {drive: number for number, row in enumerate(rows or ()) for drive in row}
+    domains, locate = topmost(numbering.tree, domain).total(), numbering.locator(domain)
+
+    def group(drive: int) -> tuple[int, int]:
+        if listed:
+            return 0, listed[drive]
+        number, place, _ = locate(drive)
+        if domains < width:
+            return 0, (place * domains + number) // width
+        return number // width, place
+
+    return group
 
 
 @dataclass(eq=False)
@@ -159,18 +177,8 @@ class FixedGivenDown(LossGivenDown):
 
     def sample(self) -> Sampled:
         numbering, width = Numbering(self.tree), self.tolerance.width
-        domains, locate = self.parts_down.totals[self.domain], numbering.locator(self.domain)
         decodes = [float(self.tolerance.decodes(missing)) for missing in range(width + 1)]
-
-        listed = {drive: number for number, row in enumerate(self.rows or ()) for drive in row}
-
-        def group(drive: int) -> tuple[int, int]:
-            if listed:
-                return 0, listed[drive]
-            domain, place, _ = locate(drive)
-            if domains < width:
-                return 0, (place * domains + domain) // width
-            return domain // width, place
+        group = group_finder(numbering, self.domain, width, self.rows)
 
         def loss(missing: Iterable[int]) -> float:
             return 1 - math.prod(map(decodes.__getitem__, Counter(map(group, missing)).values()))

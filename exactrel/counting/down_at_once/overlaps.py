@@ -24,6 +24,26 @@ GroupSize = tuple[int, int]
 """A group's number of drives, and how many it can spare."""
 
 
+def pair_counts(groups: Sequence[Group], drives: int) -> Counter[tuple[GroupSize, GroupSize, int]]:
+    """The ordered pairs of groups, by their sizes and the drives that they share.
+
+    A group is paired with itself too.
+    """
+    pairs = Counter[tuple[GroupSize, GroupSize, int]]()
+    if not groups:
+        return pairs
+    masks, members = GroupMasks(groups, drives), defaultdict[GroupSize, int](int)
+    for number, (some, spare) in enumerate(groups):
+        members[len(some), spare] |= 1 << number
+    for some, spare in groups:
+        layers = masks.layers(some)
+        for other, mask in members.items():
+            counts = [mask.bit_count(), *((mask & layer).bit_count() for layer in layers), 0]
+            for shared in range(len(layers) + 1):
+                pairs[(len(some), spare), other, shared] += counts[shared] - counts[shared + 1]
+    return +pairs
+
+
 class OverlappingGroups:
     """Groups that may share drives, with `down` of all the `drives` chosen."""
 
@@ -87,23 +107,17 @@ class OverlappingGroups:
         If the groups are many, only the likeliest to be lost are used.
         """
         groups: list[Group] = []
-        members, room = {}, MAX_PAIRED_CHUNKS
+        room = MAX_PAIRED_CHUNKS
         for size in sorted(self.by_size, key=self._lost, reverse=True):
-            if rows := self.by_size[size][: room // size[0]]:
-                members[size] = (1 << len(rows)) - 1 << len(groups)
-                groups += [(row, size[1]) for row in rows]
-                room -= len(rows) * size[0]
-        if not groups:
-            return fmpq(0)
-        masks, pairs = GroupMasks(groups, self.drives), Counter[tuple[GroupSize, GroupSize, int]]()
-        for some, spare in groups:
-            layers = masks.layers(some)
-            for other, mask in members.items():
-                counts = [mask.bit_count(), *((mask & layer).bit_count() for layer in layers), 0]
-                for shared in range(len(layers) + 1):
-                    pairs[(len(some), spare), other, shared] += counts[shared] - counts[shared + 1]
-        singles = sum(mask.bit_count() * self._lost(size) for size, mask in members.items())
-        square = sum(n * self._both_lost(*pair) for pair, n in pairs.items() if n)
+            rows = self.by_size[size][: room // size[0]]
+            groups += [(row, size[1]) for row in rows]
+            room -= len(rows) * size[0]
+        sizes, pairs = (
+            Counter((len(row), spare) for row, spare in groups),
+            pair_counts(groups, self.drives),
+        )
+        singles = sum((count * self._lost(size) for size, count in sizes.items()), fmpq(0))
+        square = sum(n * self._both_lost(*pair) for pair, n in pairs.items())
         return dawson_sankoff(singles, (square - singles) / 2)
 
     def karp_luby(self) -> Sampled:

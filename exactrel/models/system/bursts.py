@@ -112,7 +112,7 @@ def assumptions(system: Description) -> Iterator[Assumption]:
     """For how long each burst's victims are down."""
     times = [f"{rough_time(time)} after {burst}" for burst, time in _timed(system)]
     if times:
-        yield Assumption("burst_times", f"a burst's rebuild takes {', and '.join(times)}")
+        yield Assumption("burst_times", f"a burst's rebuild takes {'; '.join(times)}")
 
 
 def warnings(system: Description) -> Iterator[str]:

@@ -16,8 +16,8 @@ from exactrel.arithmetic.numbers import Formula, Number, Numbers
 from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import PER_TIME, TIME, Measure, certify
 from exactrel.counting.loss_rate.base import Interval
-from exactrel.counting.loss_rate.system import solver_for
 from exactrel.counting.loss_rate.system_solver import SystemSolver
+from exactrel.counting.system import solver_for
 from exactrel.models.base import DEFAULT_MISSION, Change, parse_mission
 from exactrel.models.common.at_once import LOSS, AtOnce
 from exactrel.models.common.ceiling import at_most_one
@@ -174,10 +174,11 @@ class System(EventModel, ClosedForms, QuorumOptions, ObjectOptions, AtOnce):
 
     def _expected_losses(self, mission: Quantity, without: str, numbers: Numbers) -> Interval:
         """One if data is lost already when the mission starts, and one for each event within it."""
-        rates, time = self._solver.event_rate(without, numbers), numbers.time(mission.value)
+        solver = self._solver.leaving_out(without)
+        rates, time = solver.event_rate(without, numbers), numbers.time(mission.value)
         if rates.lower * time >= 1:  # The ceiling is 1 whatever the other term, so spare its sum.
             return Interval.at(numbers.of(1))
-        at_start = self._solver.lost_already(without, numbers)
+        at_start = solver.lost_already(without, numbers)
         return Interval(at_start.lower + rates.lower * time, at_start.upper + rates.upper * time)
 
     def _between(
@@ -200,7 +201,7 @@ class System(EventModel, ClosedForms, QuorumOptions, ObjectOptions, AtOnce):
             )
 
         losses = partial(self._expected_losses, mission, without)
-        return self._between(make, losses, self._solver.lost_already_is_exact)
+        return self._between(make, losses, self._solver.leaving_out(without).lost_already_is_exact)
 
     def _loss_measures(self, mission: Quantity) -> dict[str, Measure]:
         def gap(rate: Formula) -> Measure:

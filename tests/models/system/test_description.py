@@ -9,7 +9,7 @@ from pathlib import Path
 import exactrel
 from exactrel import System
 from exactrel.arithmetic.numbers import Rationals
-from exactrel.counting.loss_rate.system import solver_for
+from exactrel.counting.system import solver_for
 from exactrel.models.parameters import Parameter, time, value_of, yearly_rate
 from exactrel.storage import causes, description, groups, rebuilds
 from exactrel.storage.causes import PartLoss

@@ -11,7 +11,7 @@ import pytest
 from exactrel import Ceph, InputError, System, read_ceph
 from exactrel.arithmetic.numbers import Balls, precision
 from exactrel.counting.loss_rate.listed.minimal_cut_sets import CutSetCounts
-from exactrel.counting.loss_rate.system import solver_for
+from exactrel.counting.system import solver_for
 
 RATES = {"afr": "1.5%", "host_afr": "0.5%", "drive_size": "20TB", "rebuild_speed": "50MB/s"}
 

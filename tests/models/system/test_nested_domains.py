@@ -13,7 +13,7 @@ from exactrel import InputError, System, simulate, verify
 from exactrel.arithmetic.numbers import to_fraction
 from exactrel.counting import methods
 from exactrel.counting.down_at_once.moments import all_decode
-from exactrel.counting.loss_rate.system import solver_for
+from exactrel.counting.system import solver_for
 from exactrel.montecarlo.core.system.arrays import system_arrays
 from exactrel.montecarlo.core.system.loss_probability import random_loss
 from exactrel.support.methods import forcing

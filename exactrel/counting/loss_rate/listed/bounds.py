@@ -21,7 +21,7 @@ from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.counting import methods
 from exactrel.counting.loss_rate.base import GroupLoss, Interval, SteadyState, SteadyStateOf
 from exactrel.counting.loss_rate.listed.group_losses import GroupLosses
-from exactrel.counting.loss_rate.listed.group_table import GroupTable
+from exactrel.counting.loss_rate.listed.group_table import GroupTable, PlacedPart
 from exactrel.counting.loss_rate.listed.minimal_cut_sets import Classes, CutSetCounts, CutSets
 from exactrel.storage.hardware import Part
 from exactrel.support.methods import use
@@ -50,21 +50,26 @@ class CutSetBounds:
     class_of
         Gives a key for each part, or None if it is never down. Parts of one kind that have the same
         key must have the same steady state.
+    is_marked
+        Picks parts that are to be in classes of their own, even if they are never down.
     """
 
     def __init__(
-        self, listed: GroupTable, class_of: Callable[[Part], Hashable] = _by_times
+        self,
+        listed: GroupTable,
+        class_of: Callable[[Part], Hashable] = _by_times,
+        is_marked: Callable[[PlacedPart], bool] = lambda placed: False,
     ) -> None:
         class_of = cache(class_of)
+        keys = [(placed.level, class_of(placed.part), is_marked(placed)) for placed in listed.parts]
         examples = {
-            (level, class_of(part)): part
-            for part, level, _ in listed.parts
-            if class_of(part) is not None
+            key: placed.part for key, placed in zip(keys, listed.parts) if key[1:] != (None, False)
         }
         ranked = sorted(examples, key=lambda key: key[0], reverse=True)
         self.examples = [examples[key] for key in ranked]
+        self.is_marked = [marked for _, _, marked in ranked]
         number = {key: i for i, key in enumerate(ranked)}
-        classes = tuple(number.get((level, class_of(part)), -1) for part, level, _ in listed.parts)
+        classes = tuple(number.get(key, -1) for key in keys)
         if classes not in listed.counts:
             listed.counts[classes] = CutSetCounts(listed, classes)
         self.counts: CutSetCounts = listed.counts[classes]
@@ -77,7 +82,7 @@ class CutSetBounds:
         `unreadable` gives the probability of a read error, from the chunks that a rebuild reads.
         """
         errors = [unreadable(data) for data in self.counts.reads]
-        return _CutSetSums(
+        return CutSetSums(
             self.counts, [*map(steady_state, self.examples)], errors, True, numbers
         ).interval()
 
@@ -86,7 +91,7 @@ class CutSetBounds:
     ) -> Interval:
         """Bounds on the probability that some group is lost, outright or by a read error."""
         errors = [unreadable(data) for data in self.counts.reads]
-        sums = _CutSetSums(
+        sums = CutSetSums(
             self.counts, [*map(steady_state, self.examples)], errors, False, numbers
         ).interval()
         return Interval(sums.lower, numbers.min(sums.upper, numbers.of(1)))
@@ -125,7 +130,7 @@ class CutSetBounds:
         return GroupLoss(rate / total, lost_already / total)
 
 
-class _CutSetSums:
+class CutSetSums:
     """The sums behind the bounds on the rate of events if `of_rate`, and else on the probability.
 
     The argument `top` is a number of levels from the top. Their parts are the conditioned ones: it
@@ -163,13 +168,17 @@ class _CutSetSums:
         clean = (e.in_any_of(n, self.numbers).opposite() for e, n in zip(self.errors, groups))
         return reduce(Chance.both, clean).no
 
+    def losing(self, cut_sets: CutSets) -> Number:
+        """The mean number of these cut sets that would lose data, outright or by a read error."""
+        errors = sum(n * self.some_error(groups) for groups, n in cut_sets.exposing.items())
+        return cut_sets.fatal + errors
+
     def _weight(self, classes: Classes, cut_sets: CutSets) -> Number:
         """The sum over these cut sets of the frequency, or the probability, of their loss of data."""
         down, completed = self.one, self.zero
         for state in (self.states[part_class] for part_class in classes):
             down, completed = down * state.down, completed * state.down + down * state.frequency
-        errors = sum(n * self.some_error(groups) for groups, n in cut_sets.exposing.items())
-        return (completed if self.of_rate else down) * (cut_sets.fatal + errors)
+        return (completed if self.of_rate else down) * self.losing(cut_sets)
 
     def _missing_bound(self, top: int, chunks: int, among: int) -> Number:
         """Bound the probability that `chunks` are missing `among` so many other chunks of a group.
@@ -234,6 +243,24 @@ class _CutSetSums:
         exactly, beyond = self._set_weights(top, True)[:-1], self._set_weights(top, False)[-1]
         return [sum(exactly[n:]) + beyond for n in range(1, len(exactly))]
 
+    def _with_others_up(self, weight: Number, classes: Classes, top: int) -> Number:
+        own = (self.states[c].up for c in classes if self.counts.level_of[c] < top)
+        return weight * self.all_up[top] / prod(own)
+
+    def credited(self, weight: Number, classes: Classes, tops: range) -> Number:
+        """A lower bound on the part of some cut sets' weight that is credited to them."""
+        counts = self.counts
+        if classes[0] < counts.unfinished:
+            last = self._with_others_up(weight, classes, tops[-1])
+            return last / counts.groups if tops == self.tops else self.zero
+        levels = [counts.level_of[part_class] for part_class in classes]
+        by_level = tuple(map(levels.count, counts.levels))
+        bounds = (
+            self._with_others_up(weight, classes, top) * (1 - self.overlap_bound(top, by_level))
+            for top in tops
+        )
+        return _largest(bounds, self.numbers)
+
     def interval(self) -> Interval:
         use(methods.CUT_SET_BOUNDS)
         counts, lower = self.counts, self.zero
@@ -241,16 +268,11 @@ class _CutSetSums:
         alone: Weights = defaultdict(int)
         for classes, cut_sets in counts.by_classes().items() if self.states else ():
             weight = self._weight(classes, cut_sets)
-            levels = [counts.level_of[part_class] for part_class in classes]
-            by_level, lower_bounds = tuple(map(levels.count, counts.levels)), []
             for top in self.tops:
-                own = [self.states[c].up for c, level in zip(classes, levels) if level < top]
-                lone = weight * self.all_up[top] / prod(own)
-                whole[top, len(own)] += weight
-                alone[top, len(own)] += lone
-                lower_bounds.append(lone * (1 - self.overlap_bound(top, by_level)))
-            counted_once = classes[0] >= counts.unfinished
-            lower += _largest(lower_bounds, self.numbers) if counted_once else lone / counts.groups
+                conditioned = sum(counts.level_of[part_class] < top for part_class in classes)
+                whole[top, conditioned] += weight
+                alone[top, conditioned] += self._with_others_up(weight, classes, top)
+            lower += self.credited(weight, classes, self.tops)
         if self.numbers.is_zero(union_bound := self.zero + whole[0, 0]):
             return Interval.at(self.zero)
         return Interval(lower, self._sharpened(union_bound, whole, alone))

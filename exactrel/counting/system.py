@@ -56,6 +56,6 @@ def solver_for(system: Description) -> SystemSolver:
     solver = _of_independent_parts(system)
     if not system.bursts:
         return solver
-    from exactrel.counting.loss_rate.bursts.solver import BurstSolver
+    from exactrel.counting.bursts.solver import BurstSolver
 
     return BurstSolver(solver)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from exactrel.arithmetic.numbers import to_fmpq
-from exactrel.counting.loss_rate.bursts.shocks import BurstStream, Shocks, ball
+from exactrel.counting.bursts.shocks import BurstStream, Shocks, ball
 from exactrel.storage.hardware import PartTimes
 from exactrel.support.errors import LimitError
 

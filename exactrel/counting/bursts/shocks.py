@@ -4,7 +4,7 @@ A shock is the lone failure of a part, or a burst. This module holds their rates
 the probabilities that they hit given parts. Times are in seconds.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import comb, prod
@@ -84,6 +84,22 @@ class BurstStream:
         count = min(self.count, among)
         fewer, more = sorted((count, parts))  # The two play the same role, and this is quicker.
         return 1 - Fraction(comb(among - more, fewer), comb(among, fewer))
+
+    def new_victims(self, working: int, among: int) -> Iterator[arb]:
+        """The probabilities that it takes 0, 1, ... of the parts of a scope that still work.
+
+        They end once the rest is negligible.
+        """
+        rest, count, each = arb(1), min(self.count or 0, among), ball(self.probability)
+        for victims in range(min(count or working, working) + 1):
+            if self.count is None:
+                chance = comb(working, victims) * each**victims * (1 - each) ** (working - victims)
+            else:
+                ways = comb(working, victims) * comb(among - working, count - victims)
+                chance = arb(fmpq(ways, comb(among, count)))
+            yield chance
+            if (rest := rest - chance) < 2**-50:
+                return
 
     def hits_all_at_most(self, parts: int) -> Fraction:
         """The most of `hits_all` in any scope."""

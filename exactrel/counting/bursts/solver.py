@@ -13,14 +13,15 @@ from flint import arb
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Balls, Number, Numbers, precision
 from exactrel.counting import methods
-from exactrel.counting.loss_rate.base import GroupLoss, Interval
-from exactrel.counting.loss_rate.bursts.bounds import SystemBounds
-from exactrel.counting.loss_rate.bursts.placements import (
+from exactrel.counting.bursts.conditional import ConditionalBounds, Method
+from exactrel.counting.bursts.conditioning import SystemBounds
+from exactrel.counting.bursts.placements import (
     FixedPlacement,
     Placement,
     RandomPlacement,
 )
-from exactrel.counting.loss_rate.bursts.shocks import PartClass, Shocks
+from exactrel.counting.bursts.shocks import PartClass, Shocks
+from exactrel.counting.loss_rate.base import GroupLoss, Interval
 from exactrel.counting.loss_rate.listed.solver import group_table
 from exactrel.counting.loss_rate.system_solver import IndependentPartsSolver, SystemSolver
 from exactrel.storage.bursts import BURSTS
@@ -32,6 +33,11 @@ from exactrel.support.errors import NotExactError
 from exactrel.support.methods import use
 
 BOUND_BITS = 160
+TOLERATED_GAPS = {Method.SECOND_MOMENT: 2**-12, Method.COMPARISON: 2**-6, Method.ENUMERATION: 2**-2}
+QUICK_GAPS = TOLERATED_GAPS | {Method.COMPARISON: 2**-16}
+"""Where independent parts are solved to all digits at little cost."""
+Unreadable = Callable[[int, Numbers], Chance]
+"""Gives the probability of a read error from what a rebuild reads."""
 OUTAGES = "outages"
 """In place of a cause that is left out: count outages too, and groups as lost below their quorum."""
 
@@ -52,7 +58,7 @@ class BurstSolver(SystemSolver):
             return RandomPlacement(self.system, groups)
         if isinstance(groups, FixedGroups):
             return FixedPlacement(self.system, groups)
-        from exactrel.counting.loss_rate.bursts.listed_placement import ListedPlacement
+        from exactrel.counting.bursts.listed_placement import ListedPlacement
 
         assert isinstance(groups, ListedGroups)  # Not of two levels.
         return ListedPlacement(self.system, groups, group_table(self.system, groups))
@@ -77,9 +83,7 @@ class BurstSolver(SystemSolver):
             rarity = int(-arb(missing).log().mid().ceil().unique_fmpz() * 3 // 2) + 2
         return placement.width + (most + 1) * (rarity + placement.width.bit_length() + 8)
 
-    def _mean_loss(
-        self, without: str, unreadable: Callable[[int, Numbers], Chance], numbers: Numbers
-    ) -> GroupLoss:
+    def _mean_loss(self, without: str, unreadable: Unreadable, numbers: Numbers) -> GroupLoss:
         """The risk of a group that is drawn in proportion to its data."""
         if not isinstance(numbers, Balls):
             raise NotExactError("it is not a rational number")
@@ -93,13 +97,14 @@ class BurstSolver(SystemSolver):
                 state += risks.state.lost + risks.state.exposed * error
         return GroupLoss(rate * numbers.rate(Fraction(1)), state)
 
-    def _unreadable(self, without: str) -> Callable[[int, Numbers], Chance]:
+    def _unreadable(self, without: str) -> "partial[Chance]":
         return partial(self._read_error, READ_ERRORS if without == OUTAGES else without)
 
     @remembered
     def _system_bounds(self, without: str) -> SystemBounds:
         placement, shocks = self._case(without)
-        numbers, unreadable = Balls(bits=BOUND_BITS, unit="s"), self._unreadable(without)
+        numbers = Balls(bits=BOUND_BITS, unit="s")
+        unreadable = partial(self._unreadable(without), numbers=numbers)
         known: dict[object, Interval] = {}
 
         def independent(times: Mapping[PartClass, PartTimes], of_rate: bool) -> Interval:
@@ -107,16 +112,16 @@ class BurstSolver(SystemSolver):
                 with precision(BOUND_BITS):
                     known[key] = self.lone.with_parts(
                         lambda part: times.get((part.kind, self.system.times_of(part))),
-                        lambda reads: unreadable(reads, numbers),
+                        unreadable,
                         at_quorum=without == OUTAGES,
                         of_rate=of_rate,
                         numbers=numbers,
                     )
             return known[key]
 
-        errors = [unreadable(code.reads, numbers).yes for code in placement.codes]
+        conditional = ConditionalBounds(placement, independent, unreadable, numbers)
         is_quick = isinstance(placement, FixedPlacement) or placement.kinds == ["drive"]
-        return SystemBounds(placement, shocks, errors, independent, is_quick)
+        return SystemBounds(shocks, conditional, QUICK_GAPS if is_quick else TOLERATED_GAPS)
 
     @remembered
     def _bounds(self, without: str, of_rate: bool) -> tuple[arb, arb]:
@@ -125,6 +130,7 @@ class BurstSolver(SystemSolver):
             return lower.lower().max(0), upper.upper() if of_rate else upper.upper().min(1)
 
     def _result(self, without: str, of_rate: bool, numbers: Numbers) -> Interval:
+        assert without != BURSTS  # That is for `leaving_out`.
         if without == OUTAGES:
             if isinstance(self._at_quorum, ListedGroups) and not self._at_quorum.pools:
                 return Interval.at(numbers.of(0))

@@ -9,8 +9,8 @@ from math import comb
 
 import numpy as np
 
-from exactrel.counting.loss_rate.bursts.placements import Code, KnownPlacement, Path
-from exactrel.counting.loss_rate.bursts.subsets import Branch
+from exactrel.counting.bursts.placements import Code, KnownPlacement, Path
+from exactrel.counting.bursts.subsets import Branch
 from exactrel.counting.loss_rate.listed.bounds import CutSetBounds
 from exactrel.counting.loss_rate.listed.group_table import GroupTable, Rows, chunks_per_owner
 from exactrel.storage.description import Description
@@ -23,7 +23,7 @@ MAX_SUBSETS = 2_000_000
 class ListedPlacement(KnownPlacement):
     def __init__(self, system: Description, groups: ListedGroups, table: GroupTable) -> None:
         super().__init__(system)
-        self.table, self.groups = table, Fraction(sum(len(c.rows) for c in table.classes))
+        self._table, self.groups = table, Fraction(sum(len(c.rows) for c in table.classes))
         self.codes = [Code(tolerance, reads) for _, tolerance, reads in table.classes]
 
         def class_of(part: Part) -> Branch | None:
@@ -43,6 +43,10 @@ class ListedPlacement(KnownPlacement):
             for (layout, chunks), n in Counter(zip(layouts.of_row.tolist(), each)).items():
                 self.data[-1][branches[layout]] += n * chunks / total
         self._most_sharing = cache(self._most_sharing)  # type: ignore[method-assign]
+
+    @property
+    def table(self) -> GroupTable:
+        return self._table
 
     @staticmethod
     def _paths(layout: list[list[list[int]]], stumps: list[Branch]) -> Iterator[Path]:

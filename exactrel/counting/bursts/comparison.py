@@ -15,8 +15,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from exactrel.arithmetic.numbers import precision
-from exactrel.counting.loss_rate.bursts.placements import Placement
-from exactrel.counting.loss_rate.bursts.shocks import BurstStream, PartClass, Shocks, ball
+from exactrel.counting.bursts.placements import Placement
+from exactrel.counting.bursts.shocks import BurstStream, PartClass, Shocks, ball
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.hardware import PartTimes, topmost
 
@@ -47,8 +47,7 @@ def chord(burst: BurstStream, among: int) -> Line:
 
 def as_lone_failures(burst: BurstStream, among: int) -> Line:
     """The line through the origin and the probability of hitting one given part. It lies above."""
-    hit = burst.hits_any(1, among)
-    return Line(Fraction(1), Fraction(0)) if hit == 1 else Line(Fraction(0), hit)
+    return Line(Fraction(0), burst.hits_any(1, among))
 
 
 def as_lost_scopes(burst: BurstStream, among: int) -> Line:
@@ -56,19 +55,31 @@ def as_lost_scopes(burst: BurstStream, among: int) -> Line:
     return Line(burst.hits_any(among, among), Fraction(0))
 
 
-def is_comparable(burst: BurstStream, placement: Placement) -> bool:
-    """Whether the lines bound this burst: if it cannot take two chunks of a group, or takes all."""
-    if burst.count == 1:
+def _takes_all(burst: BurstStream) -> bool:
+    return (burst.count or 0) >= max(burst.sizes)
+
+
+def _lines(burst: BurstStream, line_of: LineOf) -> list[Line]:
+    """One for each size of scope. Where the curve is itself a line, it is that one."""
+    exact = as_lone_failures if burst.count == 1 else as_lost_scopes if _takes_all(burst) else None
+    return [(exact or line_of)(burst, size) for size in burst.sizes]
+
+
+def _is_comparable(burst: BurstStream, placement: Placement) -> bool:
+    if burst.count == 1 or not (burst.rate or burst.load):
         return True
-    scopes = topmost(placement.tree, burst.scope)
-    # A burst of hosts spares any drive that lies in none.
-    if any(
-        scope.drives > sum(p.drives * n for p, n in topmost(scope, burst.kind).items())
-        for scope in scopes
-    ):
+    for scope in topmost(placement.tree, burst.scope):
+        if scope.drives > sum(part.drives * n for part, n in topmost(scope, burst.kind).items()):
+            return False  # A burst of hosts spares any drive that lies in none.
+    if burst.scope == WHOLE_SYSTEM:
         return False
-    takes_all = (burst.count or 0) >= max(burst.sizes) and burst.scope != WHOLE_SYSTEM
-    return takes_all or (burst.scope != WHOLE_SYSTEM and placement.is_spread_over(burst.scope))
+    return _takes_all(burst) or placement.is_spread_over(burst.scope)
+
+
+def split(shocks: Shocks, placement: Placement) -> tuple[Shocks, Shocks]:
+    """The shocks that independent parts can stand for, and the other bursts."""
+    rest = tuple(burst for burst in shocks.bursts if not _is_comparable(burst, placement))
+    return shocks.with_bursts(b for b in shocks.bursts if b not in rest), Shocks({}, rest)
 
 
 def _odds(load: Fraction, upper: bool) -> Fraction:
@@ -92,13 +103,9 @@ def independent_parts(
         spared[burst.kind] *= (1 - burst.probability) ** burst.under_way
         if not (burst.rate or burst.load):
             continue
-        lines = [line_of(burst, size) for size in burst.sizes]
-        whole, each = ((max if upper else min)(weights) for weights in zip(*lines))
-        if (
-            not upper
-            and sum(size * n for size, n in burst.sizes.items())
-            < placement.system.counts[burst.kind]
-        ):
+        whole, each = ((max if upper else min)(weights) for weights in zip(*_lines(burst, line_of)))
+        in_scopes = sum(size * scopes for size, scopes in burst.sizes.items())
+        if not upper and in_scopes < placement.system.counts[burst.kind]:
             each = Fraction(0)  # Some parts lie in no scope.
         for kind, weight in ((burst.scope, whole), (burst.kind, each)):
             rates[kind] += burst.rate * weight

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from flint import arb, arb_poly, fmpq
 
-from exactrel.counting.loss_rate.bursts.subsets import Subset, Sums, Weight, added
+from exactrel.counting.bursts.subsets import Subset, Sums, Weight, added
 from exactrel.storage.tolerance import GroupRisk, Tolerance
 
 

@@ -14,8 +14,8 @@ from math import comb
 
 from flint import arb, arb_poly
 
-from exactrel.counting.loss_rate.bursts.placements import Placement
-from exactrel.counting.loss_rate.bursts.shocks import BurstStream, Shocks, ball, is_within
+from exactrel.counting.bursts.placements import Placement
+from exactrel.counting.bursts.shocks import BurstStream, Shocks, ball, is_within
 from exactrel.storage.tolerance import GroupRisk
 
 Expected = Callable[[Shocks, bool], GroupRisk]
@@ -73,7 +73,9 @@ class SecondMoment:
     ) -> arb:
         """At most so many of the `wide` bursts are revealed. Any other shock takes one unit."""
         expected = self.expected(shocks, of_rate)
-        apart = arb(0) if of_rate else self.copies * sum(self.expected(shocks, False)).upper()
+        apart = (
+            arb(0) if of_rate else self.copies * sum(self.expected(shocks, False), arb(0)).upper()
+        )
         total = arb(0)
         for mean, known in zip(expected, (self.most + 1, self.most)):
             others = self._other_groups(shocks, unit, wide, min(bursts, known), known, of_rate)

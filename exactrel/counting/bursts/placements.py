@@ -11,28 +11,34 @@ from fractions import Fraction
 from functools import cache, cached_property
 from itertools import groupby
 from math import perm
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from flint import arb, ctx
 
-from exactrel.counting.loss_rate.bursts.one_group import Risks, group_risks
-from exactrel.counting.loss_rate.bursts.shocks import PartClass, Shocks, ball
-from exactrel.counting.loss_rate.bursts.subsets import (
+from exactrel.counting.bursts.one_group import Risks, group_risks
+from exactrel.counting.bursts.shocks import PartClass, Shocks, ball
+from exactrel.counting.bursts.subsets import (
     Branch,
     RandomSubsetSums,
     SubsetSums,
     Sums,
     added,
 )
+from exactrel.counting.down_at_once.fixed_groups import group_finder
+from exactrel.counting.down_at_once.sampling import Numbering
 from exactrel.counting.loss_rate.fixed.patterns import Chunks
 from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
 from exactrel.counting.loss_rate.fixed.solver import FixedGroupSolver
+from exactrel.counting.loss_rate.listed.solver import group_table
 from exactrel.counting.loss_rate.random.down_states import count_domains
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.description import Description
-from exactrel.storage.groups import FixedGroups, RandomGroups
+from exactrel.storage.groups import FixedGroups, ListedGroups, ListedPool, RandomGroups
 from exactrel.storage.hardware import Part, PartTimes, topmost
 from exactrel.storage.tolerance import Tolerance
+
+if TYPE_CHECKING:
+    from exactrel.counting.loss_rate.listed.group_table import GroupTable
 
 Path = tuple[tuple[Hashable, Branch], ...]
 """From the top down to one chunk's drive: a name for each part, and the part without children."""
@@ -206,6 +212,11 @@ class KnownPlacement(Placement):
     data: list[dict[Branch, Fraction]]
     """The same, as fractions of all the data."""
 
+    @property
+    @abstractmethod
+    def table(self) -> "GroupTable":
+        """The groups as rows of drives. This loads numpy."""
+
     def branch_of(self, stump: Branch, paths: Sequence[Path]) -> Branch:
         """The part, with the paths to the chunks in it. Those in one part must be adjacent."""
         children = Counter[Branch]()
@@ -230,7 +241,7 @@ class KnownPlacement(Placement):
 
     @cached_property
     def _shared_kinds(self) -> Collection[str]:
-        shared = set()
+        shared: set[str] = set()
 
         @cache
         def chunks_in(branch: Branch) -> int:
@@ -251,7 +262,7 @@ class KnownPlacement(Placement):
 class FixedPlacement(KnownPlacement):
     def __init__(self, system: Description, groups: FixedGroups) -> None:
         super().__init__(system)
-        tolerance = groups.code.tolerance
+        self._fixed, tolerance = groups, groups.code.tolerance
         solver = FixedGroupSolver(self.tree, groups.domain, tolerance)
         if groups.rows is not None:
             solver = RowGroupSolver(self.tree, groups.domain, tolerance, groups.rows)
@@ -270,6 +281,16 @@ class FixedPlacement(KnownPlacement):
         self._most_groups = {WHOLE_SYSTEM: layouts.total(), "drive": 1}
         for (_, part), count in in_part.items():
             self._most_groups[part.kind] = max(count, self._most_groups.get(part.kind, 0))
+
+    @cached_property
+    def table(self) -> "GroupTable":
+        groups, hardware = self._fixed, self.system.hardware
+        group_of = group_finder(Numbering(hardware), groups.domain, self.width, groups.rows)
+        rows = groups.rows or [
+            list(row) for _, row in groupby(sorted(range(hardware.drives), key=group_of), group_of)
+        ]
+        pool, chunks = ListedPool(groups.code, rows), {groups.code.data: hardware.drives}
+        return group_table(self.system, ListedGroups((pool,), chunks, groups.code.parity))
 
     @staticmethod
     def _paths(chunks: Iterable[Chunks], stumps: list[Branch]) -> Iterable[Path]:

@@ -9,18 +9,19 @@ add to the mean of q is known exactly, and that bounds the rest, as in `random/s
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
-from math import comb
 from typing import NamedTuple, TypeAlias
 
 from flint import arb, fmpq
 
+from exactrel.counting import methods
+from exactrel.counting.bursts.placements import RandomPlacement
+from exactrel.counting.bursts.shocks import BurstStream, Shocks, ball
 from exactrel.counting.loss_rate.base import Interval
-from exactrel.counting.loss_rate.bursts.placements import RandomPlacement
-from exactrel.counting.loss_rate.bursts.shocks import BurstStream, Shocks, ball
 from exactrel.counting.loss_rate.random.down_states import StateEncoding, TooManyStates
 from exactrel.counting.loss_rate.random.one_group import random_group
 from exactrel.storage.hardware import Part
 from exactrel.storage.tolerance import GroupRisk
+from exactrel.support.methods import use
 from exactrel.support.progress import report
 
 MAX_STEPS = 150_000
@@ -28,7 +29,7 @@ FIRST_DEPTH, DEPTH_STEP, MAX_DEPTH = 8, 4, 400
 ACCEPTED_GAPS = ((0, 2**-20), (2000, 2**-8), (20_000, 2**-4))
 """After so many steps, the bounds may be this far apart, relatively."""
 NEGLIGIBLE = 2**-24
-"""A burst's outcomes that are less likely than this are left out."""
+"""The places of a burst's victims that are less likely than this are left out."""
 
 State: TypeAlias = int
 """Its number among the states of one part. In state 0 nothing is missing."""
@@ -99,24 +100,6 @@ def _one_working(kind: str) -> _Change:
     return change
 
 
-def _new_victims(burst: BurstStream, working: int, among: int) -> Iterator[arb]:
-    """The probabilities that it takes 0, 1, ... of the working parts, until they are negligible."""
-    rest, count, probability = arb(1), min(burst.count or 0, among), ball(burst.probability)
-    for victims in range(min(count or working, working) + 1):
-        if burst.count is None:
-            chance = (
-                comb(working, victims)
-                * probability**victims
-                * (1 - probability) ** (working - victims)
-            )
-        else:
-            ways = comb(working, victims) * comb(among - working, count - victims)
-            chance = arb(fmpq(ways, comb(among, count)))
-        yield chance
-        if (rest := rest - chance) < NEGLIGIBLE * chance and victims > 8:
-            return
-
-
 class StateEnumeration:
     """The states of one system, and bounds from them. `in_some_group` turns q into 1 - (1 - q)^g."""
 
@@ -178,7 +161,7 @@ class StateEnumeration:
             working, among = (states.working(s, burst.kind) for s in (state, states.healthy))
             outcomes: Outcomes = defaultdict(arb)
             after = {state: arb(1)}
-            for victims, chance in enumerate(_new_victims(burst, working, among) if among else ()):
+            for victims, chance in enumerate(burst.new_victims(working, among) if among else ()):
                 if victims:
                     after = self._one_more(states, after, burst.kind, working - victims + 1)
                 for outcome, weight in after.items() if not chance.is_zero() else ():
@@ -268,6 +251,8 @@ class StateEnumeration:
 
         `union_bound` takes what the unlisted states add to that mean, and their whole weight.
         """
+        use(methods.TRUNCATED_ENUMERATION)
+        self.steps = 0
         whole = sum((s.rate * s.places for s in self.shocks), arb(0)) if of_rate else arb(1)
         best, terms = Interval(arb(0), whole), self._of_events if of_rate else self._at_a_moment
         for depth in range(FIRST_DEPTH, MAX_DEPTH, DEPTH_STEP):

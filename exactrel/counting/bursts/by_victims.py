@@ -1,0 +1,208 @@
+"""Bounds for fixed and listed groups, by the number of victims that bursts have down in a scope.
+
+This is for the bursts that can take several chunks of a group. In one scope, all that matters of
+them is how many parts they have down, since those parts are a uniform choice. The bounds sum over
+that number in each scope, while no other scope has any. The rest is bounded by its probability.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, reduce
+from itertools import accumulate
+from math import comb, prod
+from typing import TYPE_CHECKING
+
+from flint import arb, fmpq
+
+from exactrel.arithmetic.chance import Chance
+from exactrel.arithmetic.numbers import Numbers
+from exactrel.counting.bursts.pairs import PairBound
+from exactrel.counting.bursts.placements import KnownPlacement
+from exactrel.counting.bursts.shocks import BurstStream, PartClass, ball
+from exactrel.counting.down_at_once.base import rounded
+from exactrel.counting.loss_rate.base import Interval, steady_states
+from exactrel.storage.bursts import WHOLE_SYSTEM
+from exactrel.storage.hardware import Part, PartTimes
+from exactrel.support.errors import LimitError
+
+if TYPE_CHECKING:
+    from exactrel.counting.loss_rate.listed.group_table import GroupTable, PlacedPart
+
+MAX_CUT_SETS = 50_000_000
+"""In all scopes together, since they are searched once for each."""
+MAX_VICTIMS, MAX_BURSTS = 300, 4
+"""In one scope."""
+ANY_PROBABILITY = Interval(arb(0), arb(1))
+GivenVictims = Callable[[int, bool], Interval]
+"""With so many victims: bounds on the rate of lone events, or else on the probability of loss."""
+Times = Mapping[PartClass, PartTimes]
+Victims = dict[int, arb]
+"""Weights by the number of victims. Whatever they lack of their total is bounded crudely."""
+
+
+class _Scope:
+    """One part in which some streams of bursts choose victims of one kind."""
+
+    def __init__(
+        self, table: "GroupTable", scope: "PlacedPart", streams: list[BurstStream]
+    ) -> None:
+        self.table, self.streams, kind = table, streams, streams[0].kind
+        end = scope.first + scope.part.drives
+        self.parts = {
+            i: placed
+            for i, placed in enumerate(table.parts)
+            if placed.part.kind == kind
+            and not placed.level[1]
+            and scope.first <= placed.first < end
+        }
+        self._arrivals = cache(self._arrivals)  # type: ignore[method-assign]
+
+    def _arrivals(self, stream: BurstStream, before: int) -> Victims:
+        """The distribution of the victims after one more burst."""
+        among = len(self.parts)
+        chances = stream.new_victims(among - before, among)
+        return {
+            after: p for after, p in zip(range(before, MAX_VICTIMS), chances) if not p.is_zero()
+        }
+
+    def after_one(self, before: Victims, of_rate: bool) -> Victims:
+        """With one more burst of any stream, weighted by its rate, or else by its load."""
+        after: Victims = defaultdict(arb)
+        for stream in self.streams:
+            for victims, weight in before.items():
+                for more, chance in self._arrivals(stream, victims).items():
+                    after[more] += weight * chance * ball(stream.rate if of_rate else stream.load)
+        return after
+
+    @cached_property
+    def stationary(self) -> Victims:
+        layer = {0: ball(-sum(stream.load for stream in self.streams)).exp()}
+        victims = defaultdict(arb, layer)
+        for bursts in range(1, MAX_BURSTS + 1):
+            layer = {n: weight / bursts for n, weight in self.after_one(layer, False).items()}
+            for count, weight in layer.items():
+                victims[count] += weight
+        return victims | {0: self.idle}
+
+    @cached_property
+    def idle(self) -> arb:
+        """The probability that it has no victim."""
+        among = len(self.parts)
+        return ball(-sum(s.load * s.hits_any(among, among) for s in self.streams)).exp()
+
+    @cached_property
+    def rate(self) -> arb:
+        """Of the bursts that have some victim."""
+        among = len(self.parts)
+        return ball(sum(s.rate * s.hits_any(among, among) for s in self.streams))
+
+    def terms_of_state(self, given: GivenVictims) -> Iterator[tuple[arb, Interval]]:
+        """Probabilities and bounds, for the cases in which it has victims."""
+        yield 1 - sum(self.stationary.values()), ANY_PROBABILITY
+        yield from ((p, given(victims, False)) for victims, p in self.stationary.items() if victims)
+
+    def terms_of_rate(self, given: GivenVictims, lone_rate: arb) -> Iterator[tuple[arb, Interval]]:
+        """The same for lone failures, and then frequencies and bounds for its own bursts.
+
+        A burst is an event if data is lost after it and not before, and only if it is lost after.
+        """
+        yield 1 - sum(self.stationary.values()), Interval(arb(0), lone_rate + self.rate)
+        for victims, probability in self.stationary.items():
+            if victims:
+                lower, upper = given(victims, True)
+                yield probability, Interval(lower, upper.min(lone_rate))
+            arrivals = self.after_one({victims: probability}, True)
+            all_bursts = probability * ball(sum(stream.rate for stream in self.streams))
+            yield all_bursts - sum(arrivals.values()), ANY_PROBABILITY
+            arrivals.pop(victims, None)
+            for more, frequency in arrivals.items():
+                lower, upper = given(more, False)
+                yield frequency, Interval((lower - given(victims, False).upper).max(0), upper)
+
+    def pair_bound(self, error: fmpq) -> PairBound:
+        """With each group as its set of parts here, which spares as many as its smallest allow."""
+        owners, groups = self.table.owners(dict(enumerate(self.parts.values()))), []
+        for rows, tolerance, _ in self.table.classes:
+            for row in owners[rows].tolist():
+                chunks = Counter(part for part in row if part >= 0)
+                spare = tolerance.most
+                if len(chunks) < chunks.total():
+                    error = fmpq(0)  # The parts that are down no longer tell if parity is left.
+                    spare = sum(held <= spare for held in accumulate(sorted(chunks.values())))
+                groups.append((tuple(sorted(chunks)), spare))
+        return PairBound(groups, len(self.parts), error)
+
+
+class SumOverVictims:
+    """For these groups and bursts. It raises LimitError if the scopes are too many."""
+
+    def __init__(
+        self,
+        placement: KnownPlacement,
+        streams: Sequence[BurstStream],
+        unreadable: Callable[[int], Chance],
+        numbers: Numbers,
+    ) -> None:
+        self.placement, self.unreadable, self.numbers = placement, unreadable, numbers
+        families = defaultdict[tuple[str, str], list[BurstStream]](list)
+        for stream in streams:
+            families[stream.scope, stream.kind].append(stream)
+        scopes = sum(family[0].scopes for family in families.values())
+        per_group = max(comb(c.tolerance.width, c.tolerance.most + 1) for c in placement.codes)
+        cut_sets = max(
+            int(placement.most_groups(WHOLE_SYSTEM)) * per_group, 200 * placement.tree.drives
+        )
+        if scopes * cut_sets > MAX_CUT_SETS:
+            raise LimitError("there are too many scopes and cut sets")
+        every = (
+            _Scope(placement.table, placed, family)
+            for (kind, _), family in families.items()
+            for placed in placement.table.parts
+            if placed.part.kind == kind and not placed.level[1]
+        )
+        self.scopes = [scope for scope in every if scope.parts]
+        errors = [unreadable(code.reads).yes for code in placement.codes]
+        error = rounded(lambda _: reduce(arb.min, errors))
+        self._pairs = cache(lambda scope: scope.pair_bound(error))
+        self._given = cache(self._given)  # type: ignore[method-assign]
+
+    def _given(self, scope: _Scope, times: frozenset[tuple[PartClass, PartTimes]]) -> GivenVictims:
+        from exactrel.counting.loss_rate.listed.victims import VictimBounds
+
+        own_times, of_class = self.placement.system.times_of, dict(times)
+        state_of, marked = steady_states(self.numbers), set(scope.parts.values())
+        by_cut_sets = VictimBounds(
+            self.placement.table,
+            lambda part: key if (key := (part.kind, own_times(part))) in of_class else None,
+            marked.__contains__,
+            lambda part: state_of(Part(part.kind, of_class.get((part.kind, own_times(part))))),
+            self.unreadable,
+            self.numbers,
+        )
+
+        @cache
+        def bounds(victims: int, of_rate: bool) -> Interval:
+            lower, upper = by_cut_sets.bounds(victims, of_rate)
+            if not of_rate and 8 * upper > 9 * lower:
+                lower = lower.max(arb(self._pairs(scope).lower_bound(victims)))
+            return Interval(lower, upper)
+
+        return bounds
+
+    def bounds(self, times: Times, of_rate: bool, with_no_victims: Interval) -> Interval:
+        """On the rate of events or the probability of loss, if parts also fail alone so often."""
+        counts = self.placement.class_counts
+        lone_rate = ball(sum(counts[part_class] / own.mttf for part_class, own in times.items()))
+        all_idle = prod(scope.idle for scope in self.scopes)
+        burst_rate = sum(scope.rate for scope in self.scopes) if of_rate else arb(0)
+        terms, several = [(all_idle, with_no_victims)], 1 - all_idle
+        for scope in self.scopes:
+            given, others_idle = self._given(scope, frozenset(times.items())), all_idle / scope.idle
+            own = scope.terms_of_rate(given, lone_rate) if of_rate else scope.terms_of_state(given)
+            terms += [(weight * others_idle, bounds) for weight, bounds in own]
+            several -= (alone := others_idle - all_idle)
+            if of_rate:
+                terms.append((alone, Interval(arb(0), burst_rate - scope.rate)))
+        terms.append((several, Interval(arb(0), lone_rate + burst_rate if of_rate else arb(1))))
+        lower = sum(weight * bounds.lower for weight, bounds in terms)
+        return Interval(lower, sum(weight * bounds.upper for weight, bounds in terms))
