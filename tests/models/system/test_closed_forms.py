@@ -1,5 +1,6 @@
 """The closed forms of `system`, against hand formulas, the series solver and a listing of states."""
 
+import random
 from fractions import Fraction as F
 from math import comb
 
@@ -145,7 +146,9 @@ EXACT = [
     HOSTS | DRAWN | {"data": 3, "parity": 2, "host_afr": "1e-11"} | ERRORS,
     HOSTS | DEALT | {"hosts": 2, "drives_per_host": 3, "host_afr": "1e-11"} | TRIPLES | ERRORS,
 ]
+UNEVEN = HOSTS | {"hosts": 3, "drives": 7, "drives_per_host": None}
 BOUNDED = [
+    UNEVEN | TRIPLES | DRAWN | bursts("3/host"),
     HOSTS | TRIPLES | DRAWN | bursts("30%/host"),
     HOSTS | TRIPLES | DRAWN | bursts("2") | bursts("2", option="host_burst"),
     HOSTS | DRAWN | {"data": 3, "parity": 2, "host_afr": "1e-11"} | bursts("2/host"),
@@ -253,6 +256,7 @@ DRIVES = f"4*C(H,4)*D^4*lam^4/mu^3*(1 - (1 - {Q})^g)"
         (RANDOM, "mu^3/(504*g*lam^4)", "differs"),
         (FIXED, "mu^3/(56*H*D*lam^4)", "leading"),
         (FIXED, "mu^3/(504*g*lam^4)", "leading"),
+        (f"{FIXED} --mttr 1d", "1/(504*g*lam^4*(24h)^2*(1d))", "leading"),
         (f"{FIXED} --host-afr 1%", "mu^3/(56*H*D*lam^4)", "differs"),
         (f"{FIXED} --burst 4@b --only loss_rate[bursts]", "b*g*C(9,4)/C(H*D,4)", "equal"),
         (f"{RANDOM} --only object_loss_rate", "n*C(n-1,m)*lam^4*MTTR^3", "leading"),
@@ -291,3 +295,12 @@ def test_a_number_still_needs_the_counts():
             system.solve(name)
     with pytest.raises(LimitError, match="no corrections"):
         system.series(order=1)
+
+
+def test_disjoint_groups_that_share_hosts_unevenly_are_refused():
+    drives = {f"d{i}": {"host": f"h{i // 6}"} for i in range(360)}
+    names = random.Random(1).sample(list(drives), len(drives))
+    layout = {"format": 1, "drives": drives, "groups": [names[i::60] for i in range(60)]}
+    system = System(layout=layout, data=3, parity=3, host_afr="1%", host_rebuild_time="1d", **RARE)
+    with pytest.raises(LimitError, match="no closed form"):
+        system.closed_form()

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache
-from math import comb, factorial, prod
+from math import factorial, perm, prod
 
 import sympy
 
@@ -33,7 +33,6 @@ from exactrel.models.system.forms.failures import (
 )
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.description import Description
-from exactrel.storage.hardware import topmost
 from exactrel.support.errors import LimitError
 
 States = dict[Forest, Fraction]
@@ -42,6 +41,17 @@ States = dict[Forest, Fraction]
 @cache
 def _count(forest: Forest, kind: str) -> int:
     return sum(1 if node.kind == kind else _count(node.children, kind) for node in forest)
+
+
+def _takes(failure: Failure, scope: Node, parts: int, taken: int) -> Fraction:
+    """That of so many given parts in its scope, it destroys just `taken` given ones."""
+    if not failure.is_burst:
+        return Fraction(1)
+    if not failure.size:
+        return failure.probability**taken * (1 - failure.probability) ** (parts - taken)
+    among = scope.drives if failure.kind == "drive" else scope.hosts
+    size = min(failure.size, among)
+    return Fraction(perm(size, taken) * perm(among - size, parts - taken), perm(among, parts))
 
 
 class BurstStates:
@@ -58,22 +68,10 @@ class BurstStates:
         self.of_one_group, self.work = of_one_group, Products()
         kinds = {kind for failure in failures for kind in (failure.kind, failure.scope)}
         trees = chunk_trees(system, kinds - {WHOLE_SYSTEM, "drive"}, self.work)
-        self.start: States = {(Node(WHOLE_SYSTEM, forest),): p for forest, p in trees.items()}
+        self.start: States = {(Node.of(system.hardware, forest),): p for forest, p in trees.items()}
         self.width = _count(next(iter(self.start)), "drive")
-        self._among = cache(self._among_uncached)
         self._without = cache(self._without_uncached)
         self._after = cache(self._after_uncached)
-
-    def _among_uncached(self, failure: Failure) -> int:
-        """The parts among which it chooses."""
-        scopes = topmost(self.system.hardware, failure.scope)
-        sizes = {topmost(scope, failure.kind).total() for scope in scopes}
-        if len(sizes) > 1:
-            raise LimitError(
-                f"a closed form for bursts within a {failure.scope} needs as many {failure.kind}s "
-                "in each; solve it for a number"
-            )
-        return sizes.pop()
 
     def _without_uncached(self, node: Node, kind: str, most: int) -> Weights:
         """What is left of a node, for each way to remove up to so many of its parts of this kind."""
@@ -84,16 +82,7 @@ class BurstStates:
         total = UNIT
         for child in node.children:
             total = self.work.times(total, self._without(child, kind, most), most)
-        return added(((n, left and (Node(node.kind, left),)), w) for (n, left), w in total.items())
-
-    def _takes(self, failure: Failure, parts: int, taken: int) -> Fraction:
-        """That of so many given parts in its scope, it destroys just `taken` given ones."""
-        if not failure.size:
-            return failure.probability**taken * (1 - failure.probability) ** (parts - taken)
-        among, size = self._among(failure), failure.size
-        ways = prod(range(size, size - taken, -1))
-        ways *= prod(range(among - size, among - size - (parts - taken), -1))
-        return Fraction(ways, factorial(parts) * comb(among, parts))
+        return added(((n, node.with_only(left)), w) for (n, left), w in total.items())
 
     def _after_uncached(self, forest: Forest, failure: Failure) -> States:
         """The states after one failure that takes some chunk, with a weight of 1 for each scope."""
@@ -105,11 +94,11 @@ class BurstStates:
                 parts = _count((node,), failure.kind)
                 ways = self._without(node, failure.kind, failure.size or parts).items()
                 outcomes = [
-                    (left, w * self._takes(failure, parts, n)) for (n, left), w in ways if n
+                    (left, w * _takes(failure, node, parts, n)) for (n, left), w in ways if n
                 ]
             else:
                 inner = self._after(node.children, failure).items()
-                outcomes = [(left and (Node(node.kind, left),), w) for left, w in inner]
+                outcomes = [(node.with_only(left), w) for left, w in inner]
             self.work.spend(len(outcomes))
             for left, weight in outcomes:
                 found[tuple(sorted([*others, *left]))] += forest.count(node) * weight

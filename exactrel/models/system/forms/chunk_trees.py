@@ -16,7 +16,7 @@ from exactrel.counting.loss_rate.fixed.solver import FixedGroupSolver
 from exactrel.counting.loss_rate.one_code import OneCodeSolver
 from exactrel.storage.description import Description
 from exactrel.storage.groups import RandomGroups
-from exactrel.storage.hardware import Part, topmost
+from exactrel.storage.hardware import Part, PartTimes, topmost
 from exactrel.support.errors import LimitError
 
 MAX_STEPS = 2_000_000
@@ -25,6 +25,17 @@ MAX_STEPS = 2_000_000
 class Node(NamedTuple):
     kind: str
     children: "Forest" = ()
+    drives: int = 0
+    hosts: int = 0
+    """All that the part has, whether they hold chunks or not."""
+
+    @staticmethod
+    def of(part: Part, children: "Forest") -> "Node":
+        return Node(part.kind, children, part.drives, topmost(part, "host").total())
+
+    def with_only(self, children: "Forest") -> "Forest":
+        """A part with no chunks left drops out of the tree."""
+        return (self._replace(children=children),) if children else ()
 
 
 Forest = tuple[Node, ...]
@@ -72,7 +83,7 @@ def _of_random_groups(
     levels = tuple(filter(None, (groups.domain, groups.inner_domain, "drive")))
 
     def under(part: Part, forest: Forest) -> Forest:
-        return (Node(part.kind, forest),) if forest and part.kind in kinds else forest
+        return (Node.of(part, forest),) if forest and part.kind in kinds else forest
 
     @cache
     def spread(part: Part, chunks: int, level: int) -> dict[Forest, Fraction]:
@@ -113,7 +124,12 @@ def _of_random_groups(
 
 
 def _of_fixed_groups(system: Description, kinds: Collection[str]) -> dict[Forest, Fraction]:
-    solver = OneCodeSolver(system).with_times(lambda part: None)
+    def sizes_as_times(part: Part) -> PartTimes:
+        """The solver tells parts of a kind apart only by their times."""
+        node = Node.of(part, ())
+        return PartTimes(Fraction(node.drives), Fraction(node.hosts))
+
+    solver = OneCodeSolver(system).with_times(sizes_as_times)
     assert isinstance(solver, FixedGroupSolver)
     patterns, examples, _ = solver.list_patterns(lambda part: part.kind in kinds)
 
@@ -121,7 +137,7 @@ def _of_fixed_groups(system: Description, kinds: Collection[str]) -> dict[Forest
         below = defaultdict(list)
         for path in filter(None, paths):
             below[path[0]].append(path[1:])
-        nodes = [Node(examples[top[CLASS]].kind, forest(rest)) for top, rest in below.items()]
+        nodes = [Node.of(examples[top[CLASS]], forest(rest)) for top, rest in below.items()]
         return tuple(sorted(nodes + [Node("drive")] * paths.count(())))
 
     found: dict[Forest, Fraction] = defaultdict(Fraction)

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import sympy
 
-from exactrel.arithmetic.expressions.unevaluated import evaluated, symbols_in
 from exactrel.arithmetic.symbols import Symbols
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.tolerance import Tolerance
@@ -63,8 +62,6 @@ def combinations(failures: Sequence[Failure], order: int) -> Iterator[Combinatio
 def frequency(combination: Combination) -> sympy.Expr:
     """The product of lam/mu over the failures, times the sum of their mu."""
     leaving = sympy.Add(*(copies * f.repair_rate for f, copies in combination.items()))
-    if leaving.is_Add and not symbols_in(leaving):
-        leaving = evaluated(leaving)
     loads = ((f.rate / f.repair_rate) ** copies for f, copies in combination.items())
     return sympy.Mul(*leaving.primitive(), *loads)
 

@@ -14,6 +14,7 @@ from exactrel.models.system import bursts, remarks
 from exactrel.models.system.forms import open_counts
 from exactrel.models.system.forms.symbols import (
     COUNT_SYMBOLS,
+    NO_FORM_OF_A_MAPPING,
     OBJECT_RATE,
     burst_symbols,
     rate_name,
@@ -73,7 +74,7 @@ class ClosedForms(LeadingTermModel, SystemOptions):
         if self.has_local_code:
             raise LimitError(ONLY_SOLVED)
         if self._for_forms.is_listed:
-            raise LimitError("a real cluster's mapping has no closed form; solve it for a number")
+            raise LimitError(NO_FORM_OF_A_MAPPING)
         has_drives = self.counts_drives or self._open_counts.keys() - {"groups"}
         if not (has_drives or self.leaves_out_drives):
             raise MissingInputError(

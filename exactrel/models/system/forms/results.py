@@ -214,7 +214,10 @@ class SystemForms(LeadingForms):
         code, totals = self.groups.code, self._totals
         values = {"k": code.data, "m": code.parity, "n": code.width}
         values |= {"data": code.data, "parity": code.parity}
-        values["h"] = self._read_error(of_object=result == OBJECT_RATE)
+        if (
+            self.system.read_errors.can_occur or cause_of(result) == READ_ERRORS
+        ):  # Else it is hours.
+            values["h"] = self._read_error(of_object=result == OBJECT_RATE)
         counts = {f"{kind}s": total for kind, total in totals.items()}
         if "host" in totals:
             counts["drives_per_host"] = totals["drive"] / totals["host"]
@@ -225,6 +228,8 @@ class SystemForms(LeadingForms):
         values |= counts | {
             COUNT_SYMBOLS[name]: n for name, n in counts.items() if name in COUNT_SYMBOLS
         }
+        if len(totals) > 1:  # The drives are then no symbol, and d is days.
+            del values[COUNT_SYMBOLS["drives"]]
         failure_rates = set()
         for failure in [*filter(None, map(self._lone_failure, totals)), *self._bursts]:
             names = {f"lam{failure.name}", *map(str, evaluated(failure.rate).free_symbols)}

@@ -20,13 +20,15 @@ from exactrel.arithmetic.quantities import SECONDS
 from exactrel.arithmetic.series.multivariate import SmallSeries
 from exactrel.counting.loss_rate.base import Coefficient, RareTerms, SteadyState
 from exactrel.counting.loss_rate.fixed.patterns import Module, single_groups
+from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
 from exactrel.counting.loss_rate.fixed.solver import Decomposition, FixedGroupSolver
 from exactrel.counting.loss_rate.one_code import OneCodeSolver
 from exactrel.counting.loss_rate.random.solver import RandomGroupSolver
 from exactrel.models.common.leading_terms import Term
+from exactrel.models.system.forms.symbols import NO_FORM_OF_A_MAPPING
 from exactrel.storage.description import Description
 from exactrel.storage.hardware import KINDS, Part, PartTimes
-from exactrel.support.errors import MissingInputError
+from exactrel.support.errors import LimitError, MissingInputError
 
 _NAMES = (*(f"down_{kind}" for kind in KINDS), *(f"fails_{kind}" for kind in KINDS), "readable")
 Powers = tuple[int, ...]
@@ -97,8 +99,18 @@ class SeriesTerms:
             )
         return _Open(all(rates), all(times))
 
+    def _check_overlaps(self) -> None:
+        """Refuse a layout's disjoint groups if they share failing parts too unevenly to factor."""
+        any_times, failing = PartTimes(Fraction(1), Fraction(1)), self.system.failing
+        probe = OneCodeSolver(self.system).with_times(
+            lambda part: any_times if part.kind in failing else None
+        )
+        if isinstance(probe, RowGroupSolver) and not (probe.may_be_exact() or probe.is_regular()):
+            raise LimitError(NO_FORM_OF_A_MAPPING)
+
     @cached_property
     def _terms(self) -> RareTerms:
+        self._check_overlaps()
         one = Fraction(SECONDS[self.unit])
         series = SmallSeries(names=_NAMES, degree=self.system.groups.parity, unit=self.unit)
 

@@ -8,6 +8,7 @@ from exactrel.storage.bursts import BurstProcess, Bursts
 from exactrel.support.errors import InputError, shown
 
 OBJECT_RATE = "object_loss_rate"
+NO_FORM_OF_A_MAPPING = "a real cluster's mapping has no closed form; solve it for a number"
 COUNT_SYMBOLS = {
     "racks": "R",
     "hosts_per_rack": "H_r",
