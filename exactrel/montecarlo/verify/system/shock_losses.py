@@ -19,7 +19,6 @@ from exactrel.montecarlo.core.system.loss_probability import (
     loss_of_touched,
     loss_over_placements,
     take_chunks,
-    update_damage,
 )
 from exactrel.montecarlo.core.system.parts import Floats, Indices
 from exactrel.montecarlo.verify.system.shocks import Streams
@@ -65,7 +64,7 @@ def _choose(scratch: Scratch, count: int, among: int, random: Generator) -> Indi
     return chosen
 
 
-@compiled
+@inlined
 def _destroy(streams: Streams, scratch: Scratch, part: int, state: int) -> None:
     for drive in range(streams.firsts[part], streams.ends[part]):
         if scratch.states[drive] == IS_UP:
@@ -166,19 +165,25 @@ def _add_other_shocks(
                     _destroy(streams, scratch, parts[number], IS_DOWN)
 
 
+@inlined
+def _add_missing(groups: GroupList, damage: Damage, drive: int, step: int) -> None:
+    for entry in range(groups.starts[drive], groups.starts[drive + 1]):
+        damage.missing[groups.by_drive[entry]] += step
+
+
 @compiled
 def _loss_per_group_lost(groups: GroupList, damage: Damage, scratch: Scratch) -> float:
     """The probability of a loss, over the mean number of groups that are lost."""
     missing, touched = scratch.missing[: scratch.missing[-1]], 0
     for drive in missing:
         if scratch.states[drive] == IS_DOWN:
-            update_damage(groups, damage, drive, drive + 1, int(np.int64(1)))
+            _add_missing(groups, damage, drive, 1)
         else:
             touched = take_chunks(groups, damage, drive, touched)
     any_group, mean = loss_of_touched(groups, damage, touched)
     for drive in missing:
         if scratch.states[drive] == IS_DOWN:
-            update_damage(groups, damage, drive, drive + 1, int(np.int64(-1)))
+            _add_missing(groups, damage, drive, -1)
     return any_group / mean
 
 

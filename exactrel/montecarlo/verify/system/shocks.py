@@ -10,13 +10,14 @@ Streams that are much alike form a type, and the number of a type's shocks under
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammaln, xlog1py, xlogy
 
 from exactrel.montecarlo.core.clocks import seconds
-from exactrel.montecarlo.core.system.groups import NO_DRIVE
+from exactrel.montecarlo.core.system.groups import NO_DRIVE, PlacementRule
 from exactrel.montecarlo.core.system.parts import Floats, Indices, PartArrays
 from exactrel.storage.bursts import BurstProcess
 from exactrel.storage.hardware import KINDS, Part
@@ -29,8 +30,8 @@ NO_PART = -1
 HITS_BASE = 1.4
 """The hits of one type are within this factor, since the risk grows with a high power of them."""
 TAIL_DEVIATIONS, TAIL_HITS = 12, 40
-"""Hits are left out if they exceed both their mean and a loss by so many deviations and so many
-more. That is less than 1e-30 of the shocks with enough hits for a loss."""
+"""A burst's hits are left out from their mean, plus so many standard deviations, plus the chunks of
+a loss, plus so many more. What lies beyond is far below any error of sampling."""
 
 
 class Source(NamedTuple):
@@ -40,8 +41,8 @@ class Source(NamedTuple):
     """A row for each drive, of the possible victims that hold it, padded with `NO_PART`."""
     bounds: Indices
     """The first possible victim of each scope, and then the end of the last scope."""
-    count: int
-    """Of the victims, or 0 if each is destroyed with the `probability`."""
+    victims: int
+    """How many a shock has, or 0 if each is destroyed with the `probability`."""
     probability: float
     rates: Floats
     loads: Floats
@@ -110,18 +111,17 @@ def shock_sources(tree: Part, parts: PartArrays, bursts: BurstLoads) -> Sources:
         sources.append(Source(holders, np.arange(lone + 1), 1, 0.0, 1 / parts.mttfs, loads, labels))
     for label, place in enumerate(dict.fromkeys((b.kind, b.scope) for b, _, _ in bursts), 1):
         own_firsts, own_ends, counts = _possible_victims(tree, *place)
-        holders, (victims, drives) = (
-            np.full((tree.drives, 1), NO_PART),
-            _ranges(own_firsts, own_ends),
-        )
+        victims, drives = _ranges(own_firsts, own_ends)
+        holders = np.full((tree.drives, 1), NO_PART)
         holders[drives, 0] = len(firsts) + victims
-        bounds, each = len(firsts) + np.append(0, np.cumsum(counts)), np.ones(len(counts), np.int64)
+        bounds = len(firsts) + np.append(0, np.cumsum(counts))
+        labels = np.full(len(counts), -label)  # Those of lone failures are not negative.
         firsts, ends = np.append(firsts, own_firsts), np.append(ends, own_ends)
         for burst, rate, load in bursts:
             if (burst.kind, burst.scope) == place:
                 size = burst.count or 0, seconds(burst.probability) if burst.probability else 0.0
-                rates, loads = seconds(rate) * each, seconds(load) * each
-                sources.append(Source(holders, bounds, *size, rates, loads, -label * each))
+                rates, loads = (np.full(len(counts), seconds(x)) for x in (rate, load))
+                sources.append(Source(holders, bounds, *size, rates, loads, labels))
     return Sources(sources, firsts, ends)
 
 
@@ -166,13 +166,15 @@ def _log_choose(n: Indices, k: Indices) -> Floats:
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
-def _hits(source: Source, among: Indices, holding: Indices, fatal: int) -> tuple[Indices, ...]:
+def _hits(
+    source: Source, among: Indices, holding: Indices, fatal: int
+) -> tuple[Indices, Indices, Floats]:
     """Each possible number of hits above 0, where `holding` of `among` parts hold some of a target.
 
     This gives the index into the two, the hits, and the logarithm of their probability.
     """
-    p, count = source.probability, np.minimum(source.count, among)
-    if source.count:
+    p, count = source.probability, np.minimum(source.victims, among)
+    if source.victims:
         least, most = np.maximum(count - among + holding, 1), np.minimum(count, holding)
         rows, hits = _ranges(least, most + 1)
         ways = _log_choose((among - holding)[rows], count[rows] - hits)
@@ -197,22 +199,42 @@ def _run_starts(keys: Indices) -> Indices:
     return np.flatnonzero(np.diff(keys, prepend=-1))
 
 
+def _room(rule: PlacementRule, firsts: Indices, ends: Indices) -> Indices:
+    """The most chunks that a random group can have in each range of drives."""
+    domains = rule.domain_of[ends - 1] - rule.domain_of[firsts] + 1
+    room = domains * -(-rule.width // (len(rule.domain_starts) - 1))
+    if len(inner := rule.inner_starts):
+        spanned = np.searchsorted(inner, ends) - np.searchsorted(inner, firsts, "right") + 1
+        return np.minimum(room, spanned)
+    return room
+
+
 def _split(
-    every: Sources, source: Source, members: Indices, fatal: int, domain_sizes: Indices
-) -> dict[str, Indices]:
+    every: Sources,
+    source: Source,
+    holders: tuple[Indices, Indices],
+    fatal: int,
+    rule: PlacementRule | None,
+) -> dict[str, NDArray[Any]]:
     """The streams of one source, as named columns."""
-    pairs, held = _holders(source, members, len(every.firsts))
-    targets, parts = np.divmod(pairs, len(every.firsts))
+    (targets, parts), held = np.divmod(holders[0], len(every.firsts)), holders[1]
     scopes = np.searchsorted(source.bounds, parts, "right") - 1
     runs = _run_starts(targets * len(source.bounds) + scopes)
-    among, holding = np.diff(source.bounds), np.diff(runs, append=len(pairs))
+    among, holding = np.diff(source.bounds), np.diff(runs, append=len(parts))
     rows, hits, logs = _hits(source, among[scopes[runs]], holding, fatal)
-    chunks = np.minimum(
-        hits * np.maximum.reduceat(held, runs)[rows], np.add.reduceat(held, runs)[rows]
-    )
+    in_scope, domain_sizes = np.add.reduceat(held, runs), np.ones(len(runs), np.int64)
+    if rule is not None:
+        firsts, ends = every.firsts[parts], every.ends[parts]
+        scope_ranges = np.minimum.reduceat(firsts, runs), np.maximum.reduceat(ends, runs)
+        held, in_scope = np.minimum(held, _room(rule, firsts, ends)), _room(rule, *scope_ranges)
+        # The drives of a small domain hold more groups.
+        domain_sizes = np.diff(rule.domain_starts)[rule.domain_of[firsts[runs]]]
+    chunks = np.minimum(hits * np.maximum.reduceat(held, runs)[rows], in_scope[rows])
     first, holding = runs[rows], holding[rows]
     scopes, parts = scopes[first], parts[first]
-    others = source.count - hits if source.count else (among[scopes] - holding) * source.probability
+    others = (
+        source.victims - hits if source.victims else (among[scopes] - holding) * source.probability
+    )
     drives = (hits + np.minimum(others, among[scopes] - holding)) * (every.ends - every.firsts)[
         parts
     ]
@@ -221,7 +243,7 @@ def _split(
         "lows": source.bounds[scopes],
         "highs": source.bounds[scopes + 1],
         "hits": hits,
-        "counts": np.minimum(source.count, among[scopes]),
+        "counts": np.minimum(source.victims, among[scopes]),
         "probabilities": np.full(len(hits), source.probability),
         "log_rates": logs + np.log(source.rates)[scopes],
         "log_loads": logs + np.log(source.loads)[scopes],
@@ -231,32 +253,35 @@ def _split(
         "chunks": np.minimum(chunks, fatal + 1),
         "sizes": _magnitudes(drives),
         "hit_sizes": _magnitudes(hits, HITS_BASE),
-        "domain_sizes": _magnitudes(domain_sizes[every.firsts[parts]]),
+        "domain_sizes": _magnitudes(domain_sizes[rows]),
     }
 
 
-def shock_types(every: Sources, members: Indices, fatal: int, domain_sizes: Indices) -> ShockTypes:
+def shock_types(
+    every: Sources, members: Indices, fatal: int, rule: PlacementRule | None = None
+) -> ShockTypes:
     """Split the sources for these targets, each of which is a row of drives in `members`.
 
-    No group decodes with `fatal` chunks missing. `domain_sizes` has, for each drive, those of its
-    failure domain if groups are random, since the drives of a small domain hold more groups.
+    No group decodes with `fatal` chunks missing. `rule` is given if the groups are random.
     """
-    splits = []
+    parts, holders, splits = len(every.firsts), {}, []
     for source in every.sources:
-        splits.append(_split(every, source, members, fatal, domain_sizes))
+        # Sources with the same possible victims have the same bounds, and no others do.
+        if (first := source.bounds[0]) not in holders:
+            holders[first] = _holders(source, members, parts)
+        splits.append(_split(every, source, holders[first], fatal, rule))
         _check_size(sum(len(split["hits"]) for split in splits))
     table = {name: np.concatenate([split[name] for split in splits]) for name in splits[0]}
+    if not len(table["hits"]):
+        raise LimitError("no failure can take a chunk of these groups, so nothing is checked")
     keys = [
         table[name] - table[name].min()
         for name in ("labels", "chunks", "sizes", "hit_sizes", "domain_sizes")
     ]
     flat = np.ravel_multi_index(keys, [key.max() + 1 for key in keys])
     _, examples, types = np.unique(flat, return_index=True, return_inverse=True)
-    chunks, drives, shape = (
-        table["chunks"][examples],
-        table["drives"][examples],
-        (len(members), len(examples)),
-    )
+    chunks, drives = table["chunks"][examples], table["drives"][examples]
+    shape = len(members), len(examples)
     _check_size(shape[0] * shape[1])
     cells = table["targets"] * shape[1] + types
     order = np.argsort(cells, kind="stable")
@@ -268,12 +293,10 @@ def shock_types(every: Sources, members: Indices, fatal: int, domain_sizes: Indi
         found[cells[runs]] = np.logaddexp.reduceat(logs, runs)
         return found.reshape(shape), np.append(0, np.cumsum(np.exp(logs - found[cells])))
 
-    (log_rates, by_rate), (log_loads, by_load) = map(
-        totals, (table["log_rates"], table["log_loads"])
-    )
+    log_rates, by_rate = totals(table["log_rates"])
+    log_loads, by_load = totals(table["log_loads"])
     capacities = np.bincount(cells, table["capacities"], log_rates.size).astype(np.int64)
-    parts = len(every.firsts)
-    pairs = np.unique(np.concatenate([_holders(s, members, parts)[0] for s in every.sources]))
+    pairs = np.sort(np.concatenate([pairs for pairs, _ in holders.values()]))
     streams = Streams(
         every.firsts,
         every.ends,
