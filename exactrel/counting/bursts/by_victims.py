@@ -2,7 +2,8 @@
 
 This is for the bursts that can take several chunks of a group. In one scope, all that matters of
 them is how many parts they have down, since those parts are a uniform choice. The bounds sum over
-that number in each scope, while no other scope has any. The rest is bounded by its probability.
+that number in each scope, while no other scope has any. Cases with victims in several scopes are
+only bounded from above.
 """
 
 from collections import Counter, defaultdict
@@ -16,6 +17,8 @@ from flint import arb, fmpq
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Numbers
+from exactrel.counting import methods
+from exactrel.counting.bursts.comparison import NEGLIGIBLE_RATE
 from exactrel.counting.bursts.pairs import PairBound
 from exactrel.counting.bursts.placements import KnownPlacement
 from exactrel.counting.bursts.shocks import BurstStream, PartClass, ball
@@ -24,6 +27,7 @@ from exactrel.counting.loss_rate.base import Interval, steady_states
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.hardware import Part, PartTimes
 from exactrel.support.errors import LimitError
+from exactrel.support.methods import use
 
 if TYPE_CHECKING:
     from exactrel.counting.loss_rate.listed.group_table import GroupTable, PlacedPart
@@ -144,6 +148,7 @@ class SumOverVictims:
         numbers: Numbers,
     ) -> None:
         self.placement, self.unreadable, self.numbers = placement, unreadable, numbers
+        self.streams = streams
         families = defaultdict[tuple[str, str], list[BurstStream]](list)
         for stream in streams:
             families[stream.scope, stream.kind].append(stream)
@@ -189,20 +194,56 @@ class SumOverVictims:
 
         return bounds
 
+    def _of_scope(self, scope: _Scope, times: Times, of_rate: bool, lone_rate: arb) -> Interval:
+        """The part of the result in which this scope has victims, or has a burst as the failure."""
+        given = self._given(scope, frozenset(times.items()))
+        terms = list(
+            scope.terms_of_rate(given, lone_rate) if of_rate else scope.terms_of_state(given)
+        )
+        lower = sum(weight * bounds.lower for weight, bounds in terms)
+        return Interval(lower, sum(weight * bounds.upper for weight, bounds in terms))
+
+    def _with_a_burst_everywhere(self, times: Times) -> Times:
+        """Each part is down, independently, at least as often as with one burst in its scope."""
+        found = dict(times)
+        for part_class in self.placement.class_counts:
+            if hits := [s.hits_all_at_most(1) for s in self.streams if s.kind == part_class[0]]:
+                mttf, mttr, *_ = times.get(part_class) or (1 / NEGLIGIBLE_RATE, 0)
+                found[part_class] = PartTimes(mttf * (1 - max(hits)), mttr + mttf * max(hits))
+        return found
+
+    def _with_other_scopes(self, times: Times, of_rate: bool, lone_rate: arb, enough: arb) -> arb:
+        """An upper bound on the same parts, while another scope has victims too.
+
+        It is that case's probability, or less if that is over what is `enough`.
+        """
+        all_idle = prod(scope.idle for scope in self.scopes)
+        whole = {
+            s: (1 - s.idle) * lone_rate + s.rate if of_rate else 1 - s.idle for s in self.scopes
+        }
+        crude = sum(whole[scope] * (1 - all_idle / scope.idle) for scope in self.scopes)
+        if not crude > enough or any(s.hits_all_at_most(1) == 1 for s in self.streams):
+            return crude
+        sharper, more = arb(0), self._with_a_burst_everywhere(times)
+        for scope in self.scopes:
+            load = ball(sum(s.load for o in self.scopes if o is not scope for s in o.streams))
+            with_one = self._of_scope(scope, more, of_rate, lone_rate).upper
+            sharper += load * with_one + load**2 / 2 * whole[scope]
+        return sharper.min(crude)
+
     def bounds(self, times: Times, of_rate: bool, with_no_victims: Interval) -> Interval:
         """On the rate of events or the probability of loss, if parts also fail alone so often."""
+        use(methods.TRUNCATED_ENUMERATION)
         counts = self.placement.class_counts
         lone_rate = ball(sum(counts[part_class] / own.mttf for part_class, own in times.items()))
         all_idle = prod(scope.idle for scope in self.scopes)
-        burst_rate = sum(scope.rate for scope in self.scopes) if of_rate else arb(0)
-        terms, several = [(all_idle, with_no_victims)], 1 - all_idle
+        lower, upper = (all_idle * end for end in with_no_victims)
         for scope in self.scopes:
-            given, others_idle = self._given(scope, frozenset(times.items())), all_idle / scope.idle
-            own = scope.terms_of_rate(given, lone_rate) if of_rate else scope.terms_of_state(given)
-            terms += [(weight * others_idle, bounds) for weight, bounds in own]
-            several -= (alone := others_idle - all_idle)
-            if of_rate:
-                terms.append((alone, Interval(arb(0), burst_rate - scope.rate)))
-        terms.append((several, Interval(arb(0), lone_rate + burst_rate if of_rate else arb(1))))
-        lower = sum(weight * bounds.lower for weight, bounds in terms)
-        return Interval(lower, sum(weight * bounds.upper for weight, bounds in terms))
+            least, most = self._of_scope(scope, times, of_rate, lone_rate)
+            lower, upper = (
+                lower + least * all_idle / scope.idle,
+                upper + most * all_idle / scope.idle,
+            )
+        return Interval(
+            lower, upper + self._with_other_scopes(times, of_rate, lone_rate, lower / 4)
+        )

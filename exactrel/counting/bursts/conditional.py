@@ -93,7 +93,7 @@ class ConditionalBounds:
         return -(ball(self.placement.groups) * (-risk).log1p()).expm1()
 
     def union_bound(self, mean: arb, whole: arb) -> arb:
-        """An upper bound on some cases that have this `whole` weight, and add so much to the mean."""
+        """An upper bound on the states or shocks of this `whole` weight that add so much to the mean."""
         mean, whole = mean.upper().max(0), whole.upper().max(0)
         if not self.placement.is_random or whole.is_zero():
             return mean.min(whole)
@@ -113,8 +113,9 @@ class ConditionalBounds:
     def _repeated_hits(self, shocks: Shocks, lost_already: arb) -> arb:
         """A bound on the rate of the shocks that hit a group which was lost before."""
         on_one_group = ball(self.placement.width * shocks.most_rate(self.placement.depth))
-        whole = self.whole(shocks, True) * lost_already
-        return self.union_bound(on_one_group * self.mean(shocks, False), whole)
+        whole = self.whole(shocks, True)
+        by_groups = self.union_bound(on_one_group * self.mean(shocks, False), whole)
+        return by_groups.min(whole * lost_already)
 
     def _compared(self, shocks: Shocks, of_rate: bool, solver: SolverOfParts) -> Interval:
         """Lone failures stand in for the comparable bursts. The solver must count any others."""

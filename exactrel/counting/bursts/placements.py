@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from flint import arb, ctx
 
 from exactrel.counting.bursts.one_group import Risks, group_risks
-from exactrel.counting.bursts.shocks import PartClass, Shocks, ball
+from exactrel.counting.bursts.shocks import PartClass, Shocks, ball, is_within
 from exactrel.counting.bursts.subsets import (
     Branch,
     RandomSubsetSums,
@@ -187,6 +187,8 @@ class RandomPlacement(Placement):
 
     def _fraction_in(self, domain: Part, kind: str) -> Fraction:
         """The most probability that a chunk in this domain lies in one given part of this kind."""
+        if not is_within(kind, self.inner_domain or self.domain):
+            return Fraction(1)
         inners = topmost(domain, self.inner_domain) if self.inner_domain else Counter([domain])
         largest = max((part.drives for part in topmost(domain, kind)), default=domain.drives)
         return min(Fraction(largest, min(p.drives for p in inners)), Fraction(1)) / inners.total()

@@ -16,6 +16,7 @@ from flint import arb, arb_poly
 
 from exactrel.counting.bursts.placements import Placement
 from exactrel.counting.bursts.shocks import BurstStream, Shocks, ball, is_within
+from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.tolerance import GroupRisk
 
 Expected = Callable[[Shocks, bool], GroupRisk]
@@ -34,7 +35,7 @@ class SecondMoment:
 
     def __init__(self, placement: Placement, expected: Expected, error: arb) -> None:
         self.placement, self.expected, self.error = placement, expected, error
-        self.copies = ball(placement.most_groups("drive")) if placement.is_random else arb(1)
+        self.copies = ball(placement.most_groups(WHOLE_SYSTEM)) if placement.is_random else arb(1)
         self.sure = min(code.tolerance.sure for code in placement.codes)
         self.most = max(code.tolerance.most for code in placement.codes)
 
@@ -86,7 +87,7 @@ class SecondMoment:
     def _most_in_one_event(self, shocks: Shocks, of_rate: bool) -> arb:
         most_groups = self.placement.most_groups
         if not of_rate:
-            return ball(most_groups("site"))
+            return ball(most_groups(WHOLE_SYSTEM))
         reach = [most_groups(kind) for kind, _ in shocks.lone if shocks.lone_failures_count]
         for burst in (burst for burst in shocks.bursts if burst.rate):
             victims = burst.count or max(burst.sizes)

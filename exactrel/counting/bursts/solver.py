@@ -30,12 +30,17 @@ from exactrel.storage.groups import FixedGroups, Groups, ListedGroups, RandomGro
 from exactrel.storage.hardware import PartTimes
 from exactrel.support.caching import remembered
 from exactrel.support.errors import NotExactError
-from exactrel.support.methods import use
+from exactrel.support.methods import is_forced, use
 
 BOUND_BITS = 160
 TOLERATED_GAPS = {Method.SECOND_MOMENT: 2**-12, Method.COMPARISON: 2**-6, Method.ENUMERATION: 2**-2}
 QUICK_GAPS = TOLERATED_GAPS | {Method.COMPARISON: 2**-16}
 """Where independent parts are solved to all digits at little cost."""
+METHOD_NAMES = {
+    Method.SECOND_MOMENT: methods.SECOND_MOMENT,
+    Method.COMPARISON: methods.COMPARISON,
+    Method.ENUMERATION: methods.TRUNCATED_ENUMERATION,
+}
 Unreadable = Callable[[int, Numbers], Chance]
 """Gives the probability of a read error from what a rebuild reads."""
 OUTAGES = "outages"
@@ -121,7 +126,9 @@ class BurstSolver(SystemSolver):
 
         conditional = ConditionalBounds(placement, independent, unreadable, numbers)
         is_quick = isinstance(placement, FixedPlacement) or placement.kinds == ["drive"]
-        return SystemBounds(shocks, conditional, QUICK_GAPS if is_quick else TOLERATED_GAPS)
+        tolerated = QUICK_GAPS if is_quick else TOLERATED_GAPS
+        forced = {method: 0.0 for method, name in METHOD_NAMES.items() if is_forced(name)}
+        return SystemBounds(shocks, conditional, tolerated | forced)
 
     @remembered
     def _bounds(self, without: str, of_rate: bool) -> tuple[arb, arb]:

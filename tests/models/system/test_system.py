@@ -238,7 +238,7 @@ def test_bad_input_names_a_way_out(cli, options, causes):
 
 def test_what_is_left_out_or_idle_is_said(cli):
     report = cli.json("solve system", RANDOM, "--scrub 1w --network 1Gbps --hosts 10")
-    assert sum("left out" in note for note in report["assumptions"]) == 4
+    assert sum("left out" in note for note in report["assumptions"]) == 5
     assert sorted(note.split()[0] for note in report["notes"]) == ["--network", "--scrub"]
 
 
