@@ -88,7 +88,7 @@ def test_rows_read_back_and_differ_in_kind():
         assert int(row["cost"]) == 1400 * system.hosts
         kinds.add((system.placement, system.data + system.parity, system.data == 1))
     assert len(kinds) == len(report["rows"]) > 2
-    assert report["left_out"] == ["racks"]
+    assert report["left_out"] == ["racks", "bursts"]
 
 
 def test_more_hosts_than_the_capacity_needs_can_buy_the_nines():

@@ -1,5 +1,6 @@
 """What the search is asked, and its answer as in the JSON."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -12,6 +13,7 @@ from exactrel.models.system import System, remarks
 from exactrel.models.system.objects import TARGET_ASSUMPTION
 from exactrel.models.system.options import LOCAL_OPTIONS
 from exactrel.models.system.wording import HALVING
+from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.hardware import KINDS
 from exactrel.studies import design_limits
 from exactrel.studies.axes import number_text
@@ -94,6 +96,48 @@ def _healing_assumptions(space: Space) -> list[str]:
     return [ruled_out, "with no `fill`, healing is tested for failure domains, and not for space"]
 
 
+def _burst_assumptions(space: Space) -> list[str]:
+    if not space.bursts:
+        return []
+    given = ", ".join(f"`{burst.option}` {burst}" for burst in space.bursts)
+    found = [
+        f"every layout has the bursts {given}; they arrive at random, on top of the lone failures, "
+        "and what one destroys is rebuilt together"
+    ]
+    diluted = [str(b) for b in space.bursts if b.count and b.scope == WHOLE_SYSTEM]
+    if diluted and space.counted:
+        found.append(
+            f"the size and rate of {' and '.join(diluted)} do not grow with the hardware, which "
+            "favours larger systems; a size such as 0.5% does grow"
+        )
+    return found
+
+
+def _bursts_to_blame(walk: Walk, closest: Solved) -> list[str]:
+    """If the target is missed, and the closest layout would meet it or be much safer without them."""
+    if walk.rows or not walk.space.bursts:
+        return []
+    lone = System(**closest.held.__getstate__() | {"burst": (), "host_burst": ()})
+    nines = lone.solve(lone.target_result, mission=walk.mission)
+    if walk.target.reached_by(lone, walk.mission, nines):
+        return ["bursts are why the target is missed: the closest layout meets it without them"]
+    if nines.lower < closest.nines.lower + HALVING:
+        return []
+    return [
+        "bursts are most of the closest layout's risk, but it misses the target without them too, "
+        f"with {math.floor(100 * nines.lower) / 100} nines"
+    ]
+
+
+def _passed_over(walk: Walk) -> list[str]:
+    notes = []
+    if walk.misfit:
+        notes.append(f"layouts too small for a burst were not tried; in the first, {walk.misfit}")
+    if walk.limit:
+        notes.append(f"some layouts could not be solved; in the first, {walk.limit}")
+    return notes
+
+
 def _lacks_space(layout: Solved, capacity: Quantity, kind: str) -> bool:
     """Whether it heals a lost part of this kind, but would not with the capacity stored in it."""
     described = layout.system.description
@@ -106,7 +150,7 @@ def _lacks_space(layout: Solved, capacity: Quantity, kind: str) -> bool:
 def _healing_notes(walk: Walk, shown: list[Solved]) -> list[str]:
     notes, described = [], shown[0].system.description
     for kind in described.counts:
-        if kind == "drive" or kind not in described.failing:
+        if kind == "drive" or kind not in described.rebuilt:
             continue
         if rows := _rows_where([_lacks_space(each, walk.space.capacity, kind) for each in shown]):
             notes.append(
@@ -121,7 +165,7 @@ def _healing_notes(walk: Walk, shown: list[Solved]) -> list[str]:
     return notes
 
 
-def _warnings(best: Solved, limits: dict[str, Any], chosen: set[str]) -> list[str]:
+def _warnings(space: Space, best: Solved, limits: dict[str, Any], chosen: set[str]) -> list[str]:
     system, described = best.system, best.system.description
     notes = doubts(limits) + system.notes()
     if limits["host_price"] and "host" not in described.counts:
@@ -129,14 +173,15 @@ def _warnings(best: Solved, limits: dict[str, Any], chosen: set[str]) -> list[st
     if "max_width" in chosen and (system.code or {"data", "parity"} <= chosen):
         notes.append("`max_width` has no effect, since the code is given")
     if (
-        "host" in described.counts.keys() - described.failing
+        "host" in described.counts.keys() - described.rebuilt
         and not system.solve("survives[host]").value
     ):
         notes.append("the first layout does not survive a lost host; give `host_afr` to count that")
     for kind in KINDS[: min(KINDS.index(best.shape.outer_domain), KINDS.index("host"))]:
-        if kind in described.failing and "failure_domain" in chosen:
+        if kind in space.fail_together and "failure_domain" in chosen:
+            fail = "fail" if kind in described.failing else "have bursts"
             notes.append(
-                f"{kind}s fail, but groups are not spread over them; "
+                f"{kind}s {fail}, but groups are not spread over them; "
                 "leave out `failure_domain` to have it searched"
             )
     return notes
@@ -182,6 +227,7 @@ def search(*, mission: object, digits: int, unit: str, **options: Any) -> Json:
     assumptions = [
         space.description(),
         *_healing_assumptions(space),
+        *_burst_assumptions(space),
         _FIRST_ROW[walk.exhaustive],
         _OTHER_ROWS,
         *_crowding_assumptions(space, shown),
@@ -201,6 +247,7 @@ def search(*, mission: object, digits: int, unit: str, **options: Any) -> Json:
         "left_out": [c.name.replace("_", " ") for c in remarks.left_out(best.held.description)],
     }
     chosen = {name for name, value in options.items() if value is not None}
-    if notes := _warnings(best, limits, chosen) + _healing_notes(walk, shown):
+    notes = _bursts_to_blame(walk, best) + _warnings(space, best, limits, chosen)
+    if notes := notes + _healing_notes(walk, shown) + _passed_over(walk):
         outcome["notes"] = notes
     return outcome | ({} if walk.rows else {"closest": row(best)})

@@ -14,6 +14,10 @@ many groups' losses are separate events.
 Racks and data centres that hold several domains have a bound of their own, from the fewest that
 can lose a group.
 
+Bursts change the bound in two ways. A lone failure is a new loss only if no burst has lost its group
+already, so the rate is multiplied by a bound on the probability that none has a chunk of it down.
+And the system-wide bursts that lose a group by themselves, with all else up, are added.
+
 For one object, the same sums are taken for a single group, and read errors are left out.
 """
 
@@ -24,6 +28,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from exactrel.arithmetic.numbers import Balls, precision
+from exactrel.counting.bursts.shocks import BurstStream
+from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.description import Description
 from exactrel.storage.groups import FixedGroups, GroupCode, RandomGroups
 from exactrel.storage.hardware import KINDS, Part, topmost
@@ -33,6 +39,8 @@ _ROUNDING = 1 - 1e-6
 """Far more than doubles lose in these sums and products of positive terms."""
 _HUGE = Fraction(10**100)
 """More failures or groups count as this many, which keeps the bound and the range of doubles."""
+_MOST_VICTIMS = 64
+"""The sum over the hosts that a burst may destroy ends here."""
 
 
 def log(number: Fraction) -> float:
@@ -161,6 +169,35 @@ class _GroupLosses:
                     total += failing * rate * self._events_per_group_loss(down, more, True)
         return total
 
+    def by_burst(self, burst: BurstStream) -> float:
+        """At least the probability that one system-wide burst of leaves loses some group."""
+        width, fatal, among = self.width, self.parity + 1, self.leaves.number
+        if burst.count is None:
+            lost, further = _binomial(fatal, width, burst.probability), float(burst.probability)
+        elif fatal <= burst.count <= among - width + fatal:
+            ways = math.comb(width, fatal) * math.perm(burst.count, fatal)
+            ways *= math.perm(among - burst.count, width - fatal)
+            lost = ways / math.perm(among, width)
+            further = (burst.count - fatal) / max(1, among - width)
+        else:
+            return 0.0
+        if not self.fixed:
+            victims = self.leaves._replace(most_down=further)
+            second = _sets_met(fatal, self.on_leaf, victims, fatal)[fatal]
+        elif burst.kind == "drive":
+            second = math.comb(width, fatal) * further**fatal
+        else:
+            second = 1.0  # Fixed groups can share all their hosts.
+        return lost * self.groups / (1 + max(0.0, self.groups - 1) * min(second, 1.0))
+
+
+def _binomial(successes: int, trials: int, probability: Fraction) -> float:
+    """The probability of exactly so many. The `probability` of each lies between 0 and 1."""
+    each = float(probability)
+    log_failure = math.log1p(-each) if each < 0.5 else log(1 - probability)
+    log_ways = math.log(math.comb(trials, successes))
+    return math.exp(log_ways + successes * log(probability) + (trials - successes) * log_failure)
+
 
 def _sets_met(known: int, met: float, parts: _Parts, most: int) -> list[float]:
     """For each size, at most the mean number of sets of parts that are down and that a group meets."""
@@ -169,6 +206,34 @@ def _sets_met(known: int, met: float, parts: _Parts, most: int) -> list[float]:
     for _ in range(known):
         sets = [1.0, *(new + met * old for old, new in itertools.pairwise(sets))]
     return sets
+
+
+def _given_domains_down(code: GroupCode, count: float, down: int, domains: int) -> float:
+    """The probability that one of `count` random groups is lost, with so many domains down."""
+    each, extra = divmod(code.width, domains)
+    fatal = range(max(0, code.parity + 1 - down * each), extra + 1)
+    ways = sum(math.comb(down, i) * math.comb(domains - down, extra - i) for i in fatal)
+    lost = ways / math.comb(domains, extra)
+    return max(lost, -math.expm1(-count * lost))
+
+
+def _by_burst_of_domains(code: GroupCode, count: float, burst: BurstStream) -> float:
+    """At least the probability that one system-wide burst of failure domains loses a random group."""
+    (domains,) = burst.sizes
+    if burst.count is not None:
+        return _given_domains_down(code, count, min(burst.count, domains), domains)
+    total = 0.0
+    for down in range(1, min(domains, _MOST_VICTIMS) + 1):
+        if (probability := _binomial(down, domains, burst.probability)) < total / 100:
+            break
+        total += probability * _given_domains_down(code, count, down, domains)
+    return total
+
+
+def _untouched(bursts: list[BurstStream], width: int) -> float:
+    """At least the probability that no burst has a chunk of a given group down."""
+    under_way = width * sum(burst.load * burst.hits_all_at_most(1) for burst in bursts)
+    return math.exp(-min(under_way, _HUGE))
 
 
 def _by_larger_parts(system: Description, count: float, kind: str) -> float:
@@ -187,11 +252,7 @@ def _by_larger_parts(system: Description, count: float, kind: str) -> float:
     needed = parity // (size * each + min(size, extra)) + 1
     if needed > largest.number:
         return 0.0
-    down = needed * size
-    fatal = range(max(0, parity + 1 - down * each), extra + 1)
-    ways = sum(math.comb(down, i) * math.comb(domains - down, extra - i) for i in fatal)
-    lost = ways / math.comb(domains, extra)
-    some_lost = max(lost, -math.expm1(-count * lost))
+    some_lost = _given_domains_down(groups.code, count, needed * size, domains)
     others = math.comb(largest.number - 1, needed - 1) * largest.least_down ** (needed - 1)
     return largest.number * largest.frequency * others * some_lost
 
@@ -236,8 +297,14 @@ def least_losses(system: Description, mission: Fraction, per_object: bool = Fals
         held = sum(part.drives * n for part, n in classes.get(kind, {}).items())
         return held == system.hardware.drives
 
+    level, leaves = KINDS.index(groups.domain), ["drive"]
+    if domains.number >= width:
+        leaves += filter(holds_every_drive, KINDS[level + 1 : -1])
+    elif inner and domains.fewest_drives // kinds[inner].most_drives * domains.number >= width:
+        leaves.append(inner)  # Every domain has one for each of its chunks.
+    by_leaves = {leaf: _GroupLosses(system, count, domains, kinds[leaf], error) for leaf in leaves}
+
     def rates() -> Iterator[float]:
-        level = KINDS.index(groups.domain)
         for kind in KINDS[: min(level, KINDS.index("host"))]:
             if kind not in kinds or not kinds[kind].frequency:
                 continue
@@ -245,13 +312,19 @@ def least_losses(system: Description, mission: Fraction, per_object: bool = Fals
                 yield all_up_but() * _by_larger_parts(system, count, kind)
             elif holds_every_drive(kind):
                 yield all_up_but() * _by_fullest_parts(kinds[kind], groups.code)
-        leaves = ["drive"]
-        if domains.number >= width:
-            leaves += filter(holds_every_drive, KINDS[level + 1 : -1])
-        elif inner and domains.fewest_drives // kinds[inner].most_drives * domains.number >= width:
-            leaves.append(inner)  # Every domain has one for each of its chunks.
-        for leaf in leaves:
-            losses = _GroupLosses(system, count, domains, kinds[leaf], error)
+        for leaf, losses in by_leaves.items():
             yield all_up_but(leaf, groups.domain) * losses.event_rate()
 
-    return Fraction(_ROUNDING * lost) + Fraction(_ROUNDING * max(rates())) * mission
+    def loses_data(burst: BurstStream) -> float:
+        if burst.scope != WHOLE_SYSTEM:
+            return 0.0
+        if burst.kind in by_leaves:
+            return by_leaves[burst.kind].by_burst(burst)
+        if burst.kind == groups.domain and not groups.is_fixed:
+            return _by_burst_of_domains(groups.code, count, burst)
+        return 0.0
+
+    bursts = [BurstStream.of(system, burst) for burst in system.bursts]
+    by_bursts = sum(float(min(burst.rate, _HUGE)) * loses_data(burst) for burst in bursts)
+    rate = _untouched(bursts, width) * (max(rates()) + all_up_but() * by_bursts)
+    return Fraction(_ROUNDING * lost) + Fraction(_ROUNDING * rate) * mission

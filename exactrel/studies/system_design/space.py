@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from exactrel.arithmetic.quantities import Quantity
-from exactrel.models.system import System
+from exactrel.models.system import System, bursts
 from exactrel.models.system.sources.describe import describe
 from exactrel.models.system.sources.nested_domains import NESTED
 from exactrel.storage.description import Description
@@ -51,6 +51,10 @@ class Regime(NamedTuple):
     """The kinds of part that fail, and cannot be rebuilt until they are replaced."""
 
 
+class BurstMisfitError(InputError):
+    """A layout has fewer parts than a burst destroys, or none of those that it happens in."""
+
+
 def replacement_options(kinds: Iterable[str]) -> str:
     """The options that give the wait for a new part of each kind."""
     return " and ".join(f"`{kind}_replacement_time`" for kind in kinds)
@@ -69,8 +73,13 @@ class Space:
             raise InputError("`drive_size` is needed, to know how many drives hold the `capacity`")
         for part, _ in sample.hardware.every_part():
             sample.times_of(part)
+        for burst in sample.bursts:
+            sample.burst_load(burst)
+        self.bursts = sample.bursts
+        self.fail_together = sample.failing | {burst.scope for burst in sample.bursts}
+        """The kinds of part whose drives can fail together: with the part, or in a burst."""
         self._sample_counts = sample.counts
-        self._failing = tuple(kind for kind in reversed(sample.counts) if kind in sample.failing)
+        self._failing = tuple(kind for kind in reversed(sample.counts) if kind in sample.rebuilt)
         self.must_heal = tuple(
             kind
             for kind in self._failing
@@ -93,10 +102,10 @@ class Space:
         return ("hosts", given["drives_per_host"]) if given["drives_per_host"] else ("drives", 1)
 
     def _failure_domains(self, default: str) -> list[str]:
-        """The one given, or else the default and each larger kind that fails, the largest first."""
+        """The one given, or else the default and each larger kind that fails or has bursts."""
         if self.options["failure_domain"]:
             return [self.options["failure_domain"]]
-        larger: list[str] = [kind for kind in ("datacenter", "rack") if kind in self._failing]
+        larger: list[str] = [kind for kind in ("datacenter", "rack") if kind in self.fail_together]
         if "rack" in larger and default == "host":
             larger.insert(larger.index("rack"), NESTED)
         return [*larger, default]
@@ -107,7 +116,8 @@ class Space:
             ("code", "placement", "groups", "min_chunks")
         )
         if self.counted:
-            simplest[self.counted] = 1000 * (
+            victims = (b.count or 0 for b in self.options["burst"] + self.options["host_burst"])
+            simplest[self.counted] = max([1000, *victims]) * (
                 self.options["racks"] or self.options["hosts_per_rack"] or 1
             )
         return System(**self.options | simplest).cautious()
@@ -208,6 +218,16 @@ class Space:
         larger = (kind for kind in self._failing if kind != "drive")
         return parts * max(map(self._count_for_one, larger), default=0)
 
+    def _count_for_bursts(self) -> int:
+        """Enough of the open count that each burst finds as many parts as it destroys."""
+        needed = [0]
+        for burst in self.bursts:
+            if burst.count and not self._count_for_one(burst.scope):
+                parts = burst.count * self._sample_counts.get(burst.scope, 1)
+                of_hosts = parts * self._count_for_one("host")
+                needed.append(of_hosts if burst.kind == "host" else -(-parts // self._drives_each))
+        return max(needed)
+
     def _repeats_rack(self, shape: Shape, count: int) -> bool:
         """With a rack for each chunk, the nested domain adds nothing to `rack`, if that is searched."""
         if shape.domain != NESTED or "rack" not in self.domains:
@@ -224,7 +244,7 @@ class Space:
         racks = (self.options["racks"] or 1) if self.counted != "drives_per_host" else 1
         count = max(count, racks, -(-shape.width // self._drives_each))
         apart = shape.width * (self._count_for_one(shape.outer_domain) or 1)
-        most = REACH * max(count, apart, self._count_with_space(shape))
+        most = REACH * max(count, apart, self._count_with_space(shape), self._count_for_bursts())
         while count <= most and not self._repeats_rack(shape, count):
             if shape.is_fixed and not self._divides(shape, count):
                 count += 1
@@ -261,6 +281,10 @@ class Space:
                 f"the smallest {domain} fills before the hardware holds {self.capacity}; "
                 f"make the {domain}s equal, or lower `capacity`"
             )
+        try:
+            bursts.check(described)
+        except InputError as error:
+            raise BurstMisfitError(str(error)) from None
         return described
 
     def description(self) -> str:

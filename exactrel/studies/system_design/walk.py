@@ -10,7 +10,13 @@ from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import Result
 from exactrel.models.system import System
 from exactrel.studies.system_design.screening import least_losses, log
-from exactrel.studies.system_design.space import Regime, Shape, Space, replacement_options
+from exactrel.studies.system_design.space import (
+    BurstMisfitError,
+    Regime,
+    Shape,
+    Space,
+    replacement_options,
+)
 from exactrel.studies.targets import Target
 from exactrel.support.errors import ExactrelError, InputError, LimitError
 from exactrel.support.progress import report
@@ -47,10 +53,14 @@ class Walk:
         self._solved: dict[tuple[Shape, int], Solved] = {}
         self._work, self._solved_at_last_row = 0, 0
         self._promising: dict[int, tuple[float, Shape]] = {}
-        self._shortfalls: dict[tuple[bool, str, int, Regime], float] = {}
+        self._shortfalls: dict[tuple[str | bool, str, int, Regime], float] = {}
         """By how many nines the last such layout that was solved fell short of its screening bound."""
         self.waits_to_give: tuple[str, ...] = ()
         """The fewest kinds of part whose replacement times would admit a layout that cannot heal."""
+        self.misfit: BurstMisfitError | None = None
+        """Why the first layout that was too small for a burst was passed over."""
+        self.limit: LimitError | None = None
+        """Why the first layout that was too hard to solve was passed over."""
         self._refusal: ExactrelError | None = None
         self._run()
 
@@ -88,10 +98,13 @@ class Walk:
         self._work += 1
         sketch = self.space.sketch(shape, count)
         nines = ceiling = _nines(least_losses(sketch, self.mission.value, self._per_object))
-        alike = shape.is_fixed, shape.domain, shape.width - shape.data, regime
+        # Under bursts the number of groups can be worth many nines, so spread is a case of its own.
+        placement = shape.placement if self.space.bursts else shape.is_fixed
+        alike = placement, shape.domain, shape.width - shape.data, regime
         if not self._is_proving:
             nines -= max(0.0, self._shortfalls.get(alike, 0.0) - HOPE)
-        if nines >= self._goal and not (shape.is_fixed or self._per_object):
+        screen_is_tight = shape.is_fixed and not self.space.bursts
+        if nines >= self._goal and not (screen_is_tight or self._per_object):
             nines = min(nines, self._one_group_ceiling(shape, count))
         if nines >= self._goal:
             report(f"solving {shape.data}+{shape.width - shape.data}, {shape.placement}")
@@ -113,6 +126,14 @@ class Walk:
             self.waits_to_give = min(self.waits_to_give or lacking, lacking, key=len)
         return not lacking
 
+    def _pass_over(self, error: InputError | LimitError) -> None:
+        self._refusal = error
+        if isinstance(error, BurstMisfitError):
+            self.misfit = self.misfit or error
+        elif isinstance(error, LimitError):
+            self.limit = self.limit or error
+            self.exhaustive &= bool(self.rows)
+
     def _tries(self, shape: Shape) -> Iterator[int]:
         """Yields each count before it is tried, so that all shapes advance in step."""
         worthwhile, last_regime = 0.0, None
@@ -126,13 +147,14 @@ class Walk:
                     continue
                 short = self._goal - self._try(shape, count, regime)
             except (InputError, LimitError) as error:
-                self._refusal = error
-                self.exhaustive &= isinstance(error, InputError) or bool(self.rows)
+                self._pass_over(error)
                 continue
             if not self._is_proving:
                 # Rebuilds speed up no faster than the hardware grows, and fixed groups' not at all.
+                # But a burst of a given count is spread thinner, over any groups.
+                can_gain = not shape.is_fixed or any(burst.count for burst in self.space.bursts)
                 growth = 10 ** min(short / (shape.width - shape.data + 1), 9)
-                worthwhile = math.inf if shape.is_fixed else count * growth
+                worthwhile = count * growth if can_gain else math.inf
                 last_regime = regime
 
     def _run(self) -> None:
@@ -170,7 +192,7 @@ class Walk:
         )
 
     def front(self) -> list[Solved]:
-        """Of those solved, each with more nines than any cheaper one.
+        """Of those solved, each with a higher floor than any cheaper one.
 
         The most promising layouts at some costs up to the first row's are solved for this.
         """
@@ -189,7 +211,7 @@ class Walk:
         front: list[Solved] = []
         by_nines = sorted(self._solved.values(), key=lambda each: each.nines.lower, reverse=True)
         for each in sorted(by_nines, key=lambda each: each.amount):
-            if not front or each.nines.lower > front[-1].nines.upper:
+            if not front or each.nines.value > front[-1].nines.value:
                 front.append(each)
         return [each for each in front if each.nines.lower > 0] or front
 
