@@ -8,8 +8,9 @@ only bounded from above.
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, reduce
-from itertools import accumulate
+from itertools import accumulate, islice
 from math import comb, prod
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,6 @@ from flint import arb, fmpq
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Numbers
-from exactrel.counting import methods
 from exactrel.counting.bursts.comparison import NEGLIGIBLE_RATE
 from exactrel.counting.bursts.pairs import PairBound
 from exactrel.counting.bursts.placements import KnownPlacement
@@ -27,13 +27,13 @@ from exactrel.counting.loss_rate.base import Interval, steady_states
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.hardware import Part, PartTimes
 from exactrel.support.errors import LimitError
-from exactrel.support.methods import use
 
 if TYPE_CHECKING:
     from exactrel.counting.loss_rate.listed.group_table import GroupTable, PlacedPart
 
 MAX_CUT_SETS = 50_000_000
 """In all scopes together, since they are searched once for each."""
+MAX_PAIRED_DRIVES = 20_000
 MAX_VICTIMS, MAX_BURSTS = 300, 4
 """In one scope."""
 ANY_PROBABILITY = Interval(arb(0), arb(1))
@@ -48,9 +48,9 @@ class _Scope:
     """One part in which some streams of bursts choose victims of one kind."""
 
     def __init__(
-        self, table: "GroupTable", scope: "PlacedPart", streams: list[BurstStream]
+        self, table: "GroupTable", scope: "PlacedPart", kind: str, streams: list[BurstStream]
     ) -> None:
-        self.table, self.streams, kind = table, streams, streams[0].kind
+        self.table, self.streams = table, streams
         end = scope.first + scope.part.drives
         self.parts = {
             i: placed
@@ -137,6 +137,29 @@ class _Scope:
         return PairBound(groups, len(self.parts), error)
 
 
+def _least_error(placement: KnownPlacement, unreadable: Callable[[int], Chance]) -> fmpq:
+    return rounded(
+        lambda _: reduce(arb.min, (unreadable(code.reads).yes for code in placement.codes))
+    )
+
+
+def under_shares(
+    placement: KnownPlacement, kind: str, unreadable: Callable[[int], Chance]
+) -> Callable[[BurstStream], arb]:
+    """A lower bound on the probability of loss, from a system-wide share of this kind under way."""
+    if placement.tree.drives > MAX_PAIRED_DRIVES:
+        raise LimitError("there are too many groups to pair")
+    scope = _Scope(placement.table, placement.table.parts[0], kind, [])
+    given = cache(scope.pair_bound(_least_error(placement, unreadable)).lower_bound)
+
+    def lower_bound(share: BurstStream) -> arb:
+        together = replace(share, probability=1 - (1 - share.probability) ** share.under_way)
+        chances = islice(together.new_victims(len(scope.parts), len(scope.parts)), MAX_VICTIMS)
+        return sum((chance * given(victims) for victims, chance in enumerate(chances)), arb(0))
+
+    return lower_bound
+
+
 class SumOverVictims:
     """For these groups and bursts. It raises LimitError if the scopes are too many."""
 
@@ -160,14 +183,13 @@ class SumOverVictims:
         if scopes * cut_sets > MAX_CUT_SETS:
             raise LimitError("there are too many scopes and cut sets")
         every = (
-            _Scope(placement.table, placed, family)
-            for (kind, _), family in families.items()
+            _Scope(placement.table, placed, kind, family)
+            for (scope, kind), family in families.items()
             for placed in placement.table.parts
-            if placed.part.kind == kind and not placed.level[1]
+            if placed.part.kind == scope and not placed.level[1]
         )
         self.scopes = [scope for scope in every if scope.parts]
-        errors = [unreadable(code.reads).yes for code in placement.codes]
-        error = rounded(lambda _: reduce(arb.min, errors))
+        error = _least_error(placement, unreadable)
         self._pairs = cache(lambda scope: scope.pair_bound(error))
         self._given = cache(self._given)  # type: ignore[method-assign]
 
@@ -233,7 +255,6 @@ class SumOverVictims:
 
     def bounds(self, times: Times, of_rate: bool, with_no_victims: Interval) -> Interval:
         """On the rate of events or the probability of loss, if parts also fail alone so often."""
-        use(methods.TRUNCATED_ENUMERATION)
         counts = self.placement.class_counts
         lone_rate = ball(sum(counts[part_class] / own.mttf for part_class, own in times.items()))
         all_idle = prod(scope.idle for scope in self.scopes)

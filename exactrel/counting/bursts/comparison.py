@@ -14,13 +14,12 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from exactrel.arithmetic.numbers import precision
 from exactrel.counting.bursts.placements import Placement
 from exactrel.counting.bursts.shocks import BurstStream, PartClass, Shocks, ball
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.hardware import PartTimes, topmost
+from exactrel.support.errors import LimitError
 
-BITS = 160
 MAX_LOAD = Fraction(200)
 """A part under such a load is as good as always down."""
 NEGLIGIBLE_RATE = Fraction(1, 2**1000)
@@ -84,9 +83,10 @@ def split(shocks: Shocks, placement: Placement) -> tuple[Shocks, Shocks]:
 
 def _odds(load: Fraction, upper: bool) -> Fraction:
     """exp(load) - 1, rounded to the cautious side."""
-    with precision(BITS):
-        odds = ball(load if upper else min(load, MAX_LOAD)).expm1()
-        mantissa, exponent = (odds.upper() if upper else odds.lower()).man_exp()
+    if upper and load > MAX_LOAD:
+        raise LimitError("bursts have some part down nearly always")
+    odds = ball(min(load, MAX_LOAD)).expm1()
+    mantissa, exponent = (odds.upper() if upper else odds.lower()).man_exp()
     return int(mantissa) * Fraction(2) ** int(exponent)
 
 

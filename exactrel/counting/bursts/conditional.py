@@ -5,6 +5,7 @@ Rates are per second.
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from enum import IntEnum
 from functools import cache, partial
 
@@ -14,11 +15,11 @@ from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Numbers
 from exactrel.counting import methods
 from exactrel.counting.bursts import comparison
-from exactrel.counting.bursts.by_victims import SumOverVictims
+from exactrel.counting.bursts.by_victims import SumOverVictims, under_shares
 from exactrel.counting.bursts.enumeration import StateEnumeration
 from exactrel.counting.bursts.placements import KnownPlacement, Placement, RandomPlacement
 from exactrel.counting.bursts.second_moment import SecondMoment
-from exactrel.counting.bursts.shocks import PartClass, Shocks, ball
+from exactrel.counting.bursts.shocks import BurstStream, PartClass, Shocks, ball
 from exactrel.counting.loss_rate.base import Interval
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.hardware import PartTimes
@@ -62,7 +63,7 @@ class ConditionalBounds:
         self.errors = [unreadable(code.reads).yes for code in placement.codes]
         self._expected: dict[object, list[GroupRisk]] = {}
         self.bounds, self._states = cache(self._bounds), cache(self._list_states)
-        self._victims = cache(lambda bursts: self._sum_over_victims(Shocks({}, bursts)))
+        self._victims, self._shares = cache(self._sum_over_victims), cache(self._pair_shares)
 
     def expected(self, shocks: Shocks, of_rate: bool) -> GroupRisk:
         """The groups that are lost outright, and by read errors. Of random groups, one is counted."""
@@ -165,21 +166,34 @@ class ConditionalBounds:
         assert isinstance(self.placement, RandomPlacement)
         return StateEnumeration(self.placement, shocks, self.errors[0], self._in_some_group)
 
-    def _sum_over_victims(self, rest: Shocks) -> SumOverVictims:
+    def _sum_over_victims(self, bursts: tuple[BurstStream, ...]) -> SumOverVictims:
         assert isinstance(self.placement, KnownPlacement)
-        return SumOverVictims(self.placement, rest.bursts, self.unreadable, self.numbers)
+        return SumOverVictims(self.placement, bursts, self.unreadable, self.numbers)
+
+    def _pair_shares(self, kind: str) -> Callable[[BurstStream], arb]:
+        assert isinstance(self.placement, KnownPlacement)
+        return under_shares(self.placement, kind, self.unreadable)
 
     def _by_enumeration(self, shocks: Shocks, of_rate: bool) -> Interval:
-        rest = comparison.split(shocks, self.placement)[1].bursts
-        if not self.placement.is_random and rest:
-            victims = self._victims(rest)
-            return self._compared(
-                shocks, of_rate, lambda t, rate: victims.bounds(t, rate, self.independent(t, rate))
-            )
-        if self.placement.is_random and not any(burst.under_way for burst in shocks.bursts):
+        use(methods.TRUNCATED_ENUMERATION)
+        bounds = Interval(arb(0), self.whole(shocks, of_rate))
+        shares = [burst for burst in shocks.bursts if burst.under_way]
+        if self.placement.is_random:
             mean = self.mean(shocks, of_rate)
-            return self._states(shocks).bounds(mean, of_rate, self.union_bound)
-        return Interval(arb(0), self.whole(shocks, of_rate))
+            return (
+                bounds if shares else self._states(shocks).bounds(mean, of_rate, self.union_bound)
+            )
+        for share in shares if not of_rate else ():
+            bounds = intersection(bounds, Interval(self._shares(share.kind)(share), arb(1)))
+        if not (rest := comparison.split(shocks, self.placement)[1].bursts):
+            return bounds
+
+        def with_victims(times: Mapping[PartClass, PartTimes], of_rate: bool) -> Interval:
+            return self._victims(rest).bounds(times, of_rate, self.independent(times, of_rate))
+
+        with suppress(LimitError):
+            return intersection(bounds, self._compared(shocks, of_rate, with_victims))
+        return bounds
 
     def _bounds(self, shocks: Shocks, of_rate: bool, method: Method) -> Interval:
         """The best from this method and the cheaper ones."""

@@ -13,7 +13,6 @@ from typing import NamedTuple, TypeAlias
 
 from flint import arb, fmpq
 
-from exactrel.counting import methods
 from exactrel.counting.bursts.placements import RandomPlacement
 from exactrel.counting.bursts.shocks import BurstStream, Shocks, ball
 from exactrel.counting.loss_rate.base import Interval
@@ -21,10 +20,10 @@ from exactrel.counting.loss_rate.random.down_states import StateEncoding, TooMan
 from exactrel.counting.loss_rate.random.one_group import random_group
 from exactrel.storage.hardware import Part
 from exactrel.storage.tolerance import GroupRisk
-from exactrel.support.methods import use
+from exactrel.support.errors import LimitError
 from exactrel.support.progress import report
 
-MAX_STEPS = 150_000
+MAX_STEPS, MAX_VICTIMS = 150_000, 60
 FIRST_DEPTH, DEPTH_STEP, MAX_DEPTH = 8, 4, 400
 ACCEPTED_GAPS = ((0, 2**-20), (2000, 2**-8), (20_000, 2**-4))
 """After so many steps, the bounds may be this far apart, relatively."""
@@ -110,6 +109,8 @@ class StateEnumeration:
         error: arb,
         in_some_group: Callable[[arb], arb],
     ) -> None:
+        if any(burst.rate and burst.most_victims > MAX_VICTIMS for burst in shocks.bursts):
+            raise LimitError("a burst has too many victims to list their places")
         self.placement, self.error, self.in_some_group = placement, error, in_some_group
         self.encoding = StateEncoding(placement.domain, placement.inner_domain)
         tree = placement.tree.reduced(
@@ -251,7 +252,6 @@ class StateEnumeration:
 
         `union_bound` takes what the unlisted states add to that mean, and their whole weight.
         """
-        use(methods.TRUNCATED_ENUMERATION)
         self.steps = 0
         whole = sum((s.rate * s.places for s in self.shocks), arb(0)) if of_rate else arb(1)
         best, terms = Interval(arb(0), whole), self._of_events if of_rate else self._at_a_moment

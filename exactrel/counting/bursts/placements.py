@@ -19,6 +19,7 @@ from exactrel.counting.bursts.one_group import Risks, group_risks
 from exactrel.counting.bursts.shocks import PartClass, Shocks, ball, is_within
 from exactrel.counting.bursts.subsets import (
     Branch,
+    HostDetail,
     RandomSubsetSums,
     SubsetSums,
     Sums,
@@ -61,7 +62,9 @@ class Placement(ABC):
 
     def __init__(self, system: Description) -> None:
         self.system, self.tree = system, system.hardware.with_times(system.times_of)
-        self.by_host = any(burst.kind == "host" for burst in system.bursts)
+        self.detail = HostDetail.NONE
+        if any(burst.kind == "host" for burst in system.bursts):
+            self.detail = HostDetail.CHUNKS if system.read_errors.can_occur else HostDetail.COUNT
         self._below_root: dict[object, list[Sums]] = {}
         self.stump, self.with_children = cache(self._stump), cache(self._with_children)
 
@@ -122,7 +125,7 @@ class Placement(ABC):
         key = local.identity, by_data and not self.is_random, ctx.prec
         if key not in self._below_root:
             self._below_root[key] = self._sums(local, by_data)
-        at_root = SubsetSums(shocks, self.width, self.by_host)
+        at_root = SubsetSums(shocks, self.width, self.detail)
         return [
             group_risks(at_root.with_own_shocks(self.root, sums), code.tolerance)
             for sums, code in zip(self._below_root[key], self.codes)
@@ -172,7 +175,7 @@ class RandomPlacement(Placement):
         return whole(self.tree)
 
     def _sums(self, shocks: Shocks, by_data: bool) -> list[Sums]:
-        sums = RandomSubsetSums(shocks, self.width, self.by_host)
+        sums = RandomSubsetSums(shocks, self.width, self.detail)
         return [sums.of_system(self._whole, self.domain, self.inner_domain)]
 
     def is_spread_over(self, kind: str) -> bool:
@@ -231,7 +234,7 @@ class KnownPlacement(Placement):
         return self.with_children(stump, frozenset(children.items()))
 
     def _sums(self, shocks: Shocks, by_data: bool) -> list[Sums]:
-        sums = SubsetSums(shocks, self.width, self.by_host)
+        sums = SubsetSums(shocks, self.width, self.detail)
         return [
             added(
                 (subset, weight.scaled(ball(amount)))

@@ -7,7 +7,7 @@ the probabilities that they hit given parts. Times are in seconds.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import comb, prod
+from math import comb, perm, prod
 
 from flint import arb, fmpq
 
@@ -71,11 +71,16 @@ class BurstStream:
     def scopes(self) -> int:
         return sum(self.sizes.values())
 
+    @property
+    def most_victims(self) -> Fraction:
+        """The mean number in the largest scope."""
+        return Fraction(self.count or self.probability * max(self.sizes))
+
     def hits_all(self, parts: int, among: int) -> Fraction:
         """The probability that one burst takes all of so many given parts of a scope."""
         if self.count is None:
             return self.probability**parts
-        return Fraction(comb(min(self.count, among), parts), comb(among, parts) or 1)
+        return Fraction(perm(min(self.count, among), parts), perm(among, parts) or 1)
 
     def hits_any(self, parts: int, among: int) -> Fraction:
         """The probability that it takes at least one of them."""

@@ -1,7 +1,6 @@
 """Solve a description that has bursts.
 
-One group's figures have all their digits. Those of the system are bounds, which are found once, at
-a fixed precision, and rounded outward.
+One group's figures have all their digits. Those of the system are bounds, which are rounded outward.
 """
 
 from collections.abc import Callable, Mapping
@@ -32,7 +31,8 @@ from exactrel.support.caching import remembered
 from exactrel.support.errors import NotExactError
 from exactrel.support.methods import is_forced, use
 
-BOUND_BITS = 160
+BOUND_BITS = 192
+"""The bounds are found at a multiple of this precision, so that one search serves all results."""
 TOLERATED_GAPS = {Method.SECOND_MOMENT: 2**-12, Method.COMPARISON: 2**-6, Method.ENUMERATION: 2**-2}
 QUICK_GAPS = TOLERATED_GAPS | {Method.COMPARISON: 2**-16}
 """Where independent parts are solved to all digits at little cost."""
@@ -106,15 +106,15 @@ class BurstSolver(SystemSolver):
         return partial(self._read_error, READ_ERRORS if without == OUTAGES else without)
 
     @remembered
-    def _system_bounds(self, without: str) -> SystemBounds:
+    def _system_bounds(self, without: str, bits: int) -> SystemBounds:
         placement, shocks = self._case(without)
-        numbers = Balls(bits=BOUND_BITS, unit="s")
+        numbers = Balls(bits=bits, unit="s")
         unreadable = partial(self._unreadable(without), numbers=numbers)
         known: dict[object, Interval] = {}
 
         def independent(times: Mapping[PartClass, PartTimes], of_rate: bool) -> Interval:
             if (key := (frozenset(times.items()), of_rate)) not in known:
-                with precision(BOUND_BITS):
+                with precision(bits):
                     known[key] = self.lone.with_parts(
                         lambda part: times.get((part.kind, self.system.times_of(part))),
                         unreadable,
@@ -125,15 +125,15 @@ class BurstSolver(SystemSolver):
             return known[key]
 
         conditional = ConditionalBounds(placement, independent, unreadable, numbers)
-        is_quick = isinstance(placement, FixedPlacement) or placement.kinds == ["drive"]
+        is_quick = isinstance(placement, FixedPlacement) or list(self.system.counts) == ["drive"]
         tolerated = QUICK_GAPS if is_quick else TOLERATED_GAPS
         forced = {method: 0.0 for method, name in METHOD_NAMES.items() if is_forced(name)}
         return SystemBounds(shocks, conditional, tolerated | forced)
 
     @remembered
-    def _bounds(self, without: str, of_rate: bool) -> tuple[arb, arb]:
-        with precision(BOUND_BITS + self._extra_bits):
-            lower, upper = self._system_bounds(without).total(of_rate)
+    def _bounds(self, without: str, of_rate: bool, bits: int) -> tuple[arb, arb]:
+        with precision(bits + self._extra_bits):
+            lower, upper = self._system_bounds(without, bits).total(of_rate)
             return lower.lower().max(0), upper.upper() if of_rate else upper.upper().min(1)
 
     def _result(self, without: str, of_rate: bool, numbers: Numbers) -> Interval:
@@ -149,7 +149,8 @@ class BurstSolver(SystemSolver):
         if not isinstance(numbers, Balls):
             raise NotExactError("it is known only within bounds")
         scale = numbers.rate(Fraction(1)) if of_rate else 1
-        return Interval(*(end * scale for end in self._bounds(without, of_rate)))
+        bits = -(-numbers.bits // BOUND_BITS) * BOUND_BITS
+        return Interval(*(end * scale for end in self._bounds(without, of_rate, bits)))
 
     def event_rate(self, without: str, numbers: Numbers) -> Interval:
         return self._result(without, True, numbers)

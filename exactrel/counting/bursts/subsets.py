@@ -8,6 +8,7 @@ group. Beside it, it sums the rates of the shocks that hit the set.
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import lru_cache, reduce
 from math import comb
 from typing import NamedTuple
@@ -34,12 +35,22 @@ class Branch:
     children: tuple[tuple["Branch", int], ...]
 
 
+class HostDetail(Enum):
+    """What the sums must know of how a set's chunks lie in hosts."""
+
+    NONE = auto()
+    COUNT = auto()
+    """Bursts destroy hosts. Each host is recorded with one chunk, since only their number matters."""
+    CHUNKS = auto()
+    """There are read errors too, so it matters how often a burst hits a part of the set."""
+
+
 class Subset(NamedTuple):
     """What the sets of chunks that are summed together have in common."""
 
     size: int
     by_host: tuple[int, ...] = ()
-    """Its chunks in each host, in rising order. It is kept only if bursts destroy hosts."""
+    """Its chunks in each host, in rising order, as far as `HostDetail` asks for them."""
     extras: int = 0
     """How many domains took an extra chunk, if a random group has several chunks in each."""
 
@@ -101,8 +112,8 @@ def _burst_factor(burst: BurstStream, branch: Branch, subset: Subset) -> Weight:
 class SubsetSums:
     """The sums under some shocks, for a group of `width` chunks. Parts are summed once each."""
 
-    def __init__(self, shocks: Shocks, width: int, by_host: bool) -> None:
-        self.shocks, self.width, self.by_host = shocks, width, by_host
+    def __init__(self, shocks: Shocks, width: int, detail: HostDetail) -> None:
+        self.shocks, self.width, self.detail = shocks, width, detail
         self.most_extras = self.steps = 0
         self._known: dict[object, Sums] = {}
 
@@ -110,7 +121,7 @@ class SubsetSums:
         self.steps += len(a) * len(b)
         if self.steps > MAX_STEPS:
             raise LimitError(
-                "with `host_burst`, so wide a group can lie on the hosts in too many ways; "
+                "with `host_burst` and read errors, so wide a group can lie on the hosts in too many ways; "
                 "make hosts the `failure_domain`"
             )
         return added(
@@ -148,9 +159,12 @@ class SubsetSums:
     def with_own_shocks(self, branch: Branch, below: Sums, is_scope: bool = True) -> Sums:
         """The sums of a part, from those of all its children together."""
         terms = [(s, w.times(self._factor(branch, s, is_scope))) for s, w in below.items()]
-        if branch.kind == "host" and self.by_host:
-            return added((s._replace(by_host=(s.size,) if s.size else ()), w) for s, w in terms)
-        return dict(terms)
+        if branch.kind != "host" or self.detail is HostDetail.NONE:
+            return dict(terms)
+        most = self.width if self.detail is HostDetail.CHUNKS else 1
+        return added(
+            (s._replace(by_host=(min(s.size, most),) if s.size else ()), w) for s, w in terms
+        )
 
     def below(
         self, branch: Branch, draws: tuple[str, ...], limit: int, above: frozenset[str]

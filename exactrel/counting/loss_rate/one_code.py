@@ -65,7 +65,7 @@ class OneCodeSolver(IndependentPartsSolver):
         if at_quorum:
             solver = replace(solver, tolerance=code.quorum_tolerance or code.tolerance)
         if isinstance(solver, RandomGroupSolver):
-            solver = replace(solver, is_rough=not solver.may_be_exact())
+            solver = replace(solver, is_rough=solver.domain != "drive" or not solver.may_be_exact())
         total = solver.event_rate if of_rate else solver.unavailability
         return total(unreadable(code.data), numbers, False)
 

@@ -4,7 +4,10 @@ To add a cause whose effect exists already, declare its options here and list it
 result `nines_without[NAME]`, its checks, warnings and wording all follow from that object.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from exactrel.arithmetic.quantities import Quantity
@@ -82,6 +85,15 @@ class CauseOptions(ReadErrorOptions, RepairedDrives):
             wait_option=wait,
             advice=f"give `{rate}`",
         )
+
+    def continuous(self) -> dict[str, Callable[[Fraction], Any]]:
+        def more_often(burst: BurstProcess, factor: Fraction) -> Any:
+            given = list(getattr(self, burst.option))
+            given[given.index(burst)] = replace(burst, rate=(burst.rate or 0) * factor)
+            return replace(self, **{burst.option: given})
+
+        bursts = (burst for burst in self.burst + self.host_burst if burst.rate)
+        return super().continuous() | {f"{b.option}[{b}]": partial(more_often, b) for b in bursts}
 
     def _outages_of(self, kind: str) -> PartOutage:
         rate, duration = f"{kind}_outages", f"{kind}_outage_time"

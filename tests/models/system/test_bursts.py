@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from exactrel import InputError, System
+from exactrel import InputError, System, sensitivity
 from exactrel.arithmetic.numbers import Balls, precision
 from exactrel.counting import methods
 from exactrel.counting.system import solver_for
@@ -178,6 +178,11 @@ def test_one_object_has_all_its_digits():
     assert abs(rate / BurstListing(system).object_loss_rate(OBJECT) - 1) < F(1, 10**39)
 
 
+def test_the_sensitivity_to_a_burst_that_decides_all_is_one():
+    system = System(**THOUSAND | {"groups": 1}, burst="5%@1e-6/y")
+    assert float(sensitivity(system)["burst[5%@1e-6/y]"].value) == pytest.approx(-1, rel=1e-2)
+
+
 CLUSTER = {"hosts": 9, "drives_per_host": 4, "data": 4, "parity": 2, "mttr": "1d"}
 LAYOUT = {
     "format": 1,
@@ -246,6 +251,7 @@ RACKS = {"racks": 3, "hosts_per_rack": 4, "drives_per_host": 8, "data": 6, "pari
     "bursts",
     [
         {"burst": ["2@0.01/y/host", "5@0.001/y/host"]},
+        {"burst": "0.5%@1/y"},
         {"burst": "3@0.1/y"},
         {"burst": "10@0.1/y"},
         {"burst": "3@0.1/y/rack"},
