@@ -108,16 +108,18 @@ def test_rows_read_back_with_their_bursts(capsys):
 
 
 @pytest.mark.parametrize("per_object", [False, True])
-@pytest.mark.parametrize("nines, words", [(6, "bursts are why"), (40, "without them too")])
-def test_a_missed_target_names_the_bursts(per_object, nines, words):
-    options = SMALL | {"hosts": 8, "burst": "20%@1/y", "per_object": per_object}
+@pytest.mark.parametrize(
+    "nines, burst, words",
+    [
+        (6, "20%@1/y", "bursts are why"),
+        (6, "100%@1/y", "bursts are why"),
+        (40, "20%@1/y", "without the bursts either"),
+    ],
+)
+def test_a_missed_target_says_whether_bursts_are_why(per_object, nines, burst, words):
+    options = SMALL | {"hosts": 8, "burst": burst, "per_object": per_object}
     report = design(System, nines=nines, **options)
     assert not report["met"] and words in report["notes"][0]
-
-
-def test_harmless_bursts_are_not_blamed():
-    report = design(System, nines=40, hosts=8, burst="1@1e-6/y", **SMALL)
-    assert not any("bursts" in note for note in report.get("notes", []))
 
 
 def test_the_search_reaches_hardware_that_a_burst_fits():

@@ -1,6 +1,5 @@
 """What the search is asked, and its answer as in the JSON."""
 
-import math
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -21,6 +20,7 @@ from exactrel.studies.reports import Json, solve_report
 from exactrel.studies.system_design.space import Space, replacement_options
 from exactrel.studies.system_design.walk import Solved, Walk
 from exactrel.support.errors import InputError
+from exactrel.support.phrases import plural
 
 LIMITS: dict[str, Parameter[Any]] = named(
     capacity=design_limits.CAPACITY,
@@ -39,6 +39,7 @@ _REFUSED = {
         ("priority", "rebuilds"), "a design is held to the floor of independent rebuilds"
     ),
 }
+_NO_BURSTS = {"burst": (), "host_burst": ()}
 _FIRST_ROW = {
     True: "each cheaper layout that is left is proven to have a floor below the target",
     False: "there were too many to rule out by proof, so a heuristic may have missed a better one",
@@ -101,8 +102,8 @@ def _burst_assumptions(space: Space) -> list[str]:
         return []
     given = ", ".join(f"`{burst.option}` {burst}" for burst in space.bursts)
     found = [
-        f"every layout has the bursts {given}; they arrive at random, on top of the lone failures, "
-        "and what one destroys is rebuilt together"
+        f"every layout is solved with {given}; bursts arrive at random, on top of the lone "
+        "failures, and what one destroys is rebuilt together"
     ]
     diluted = [str(b) for b in space.bursts if b.count and b.scope == WHOLE_SYSTEM]
     if diluted and space.counted:
@@ -114,19 +115,19 @@ def _burst_assumptions(space: Space) -> list[str]:
 
 
 def _bursts_to_blame(walk: Walk, closest: Solved) -> list[str]:
-    """If the target is missed, and the closest layout would meet it or be much safer without them."""
+    """If the target is missed, a note on whether it would be met without the bursts."""
     if walk.rows or not walk.space.bursts:
         return []
-    lone = System(**closest.held.__getstate__() | {"burst": (), "host_burst": ()})
-    nines = lone.solve(lone.target_result, mission=walk.mission)
-    if walk.target.reached_by(lone, walk.mission, nines):
-        return ["bursts are why the target is missed: the closest layout meets it without them"]
-    if nines.lower < closest.nines.lower + HALVING:
-        return []
-    return [
-        "bursts are most of the closest layout's risk, but it misses the target without them too, "
-        f"with {math.floor(100 * nines.lower) / 100} nines"
-    ]
+    space, why = walk.space, "bursts are why the target is missed"
+    lone = System(**closest.held.__getstate__() | _NO_BURSTS)
+    if walk.target.reached_by(lone, walk.mission):
+        return [f"{why}: the closest layout meets it without them"]
+    without = Space(space.options | _NO_BURSTS, space.capacity, space.max_width)
+    if not (rows := Walk(without, walk.target, walk.mission, top=1).rows):
+        return ["no layout that was tried meets the target without the bursts either"]
+    shape, drives = rows[0].shape, rows[0].system.description.counts["drive"]
+    code = f"{shape.data}+{shape.width - shape.data}"
+    return [f"{why}: without them, {code} on {plural(drives, 'drive')} meets it"]
 
 
 def _passed_over(walk: Walk) -> list[str]:
