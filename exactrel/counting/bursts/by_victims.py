@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 MAX_CUT_SETS = 50_000_000
 """In all scopes together, since they are searched once for each."""
 MAX_PAIRED_DRIVES = 20_000
+NEGLIGIBLE = 2**-12
 MAX_VICTIMS, MAX_BURSTS = 300, 4
 """In one scope."""
 ANY_PROBABILITY = Interval(arb(0), arb(1))
@@ -100,28 +101,43 @@ class _Scope:
         among = len(self.parts)
         return ball(sum(s.rate * s.hits_any(among, among) for s in self.streams))
 
-    def terms_of_state(self, given: GivenVictims) -> Iterator[tuple[arb, Interval]]:
+    def terms_of_state(
+        self, given: GivenVictims, negligible: arb
+    ) -> Iterator[tuple[arb, Interval]]:
         """Probabilities and bounds, for the cases in which it has victims."""
         yield 1 - sum(self.stationary.values()), ANY_PROBABILITY
-        yield from ((p, given(victims, False)) for victims, p in self.stationary.items() if victims)
+        for victims, probability in self.stationary.items():
+            if victims:
+                yield (
+                    probability,
+                    given(victims, False) if probability > negligible else ANY_PROBABILITY,
+                )
 
-    def terms_of_rate(self, given: GivenVictims, lone_rate: arb) -> Iterator[tuple[arb, Interval]]:
+    def terms_of_rate(
+        self, given: GivenVictims, lone_rate: arb, negligible: arb
+    ) -> Iterator[tuple[arb, Interval]]:
         """The same for lone failures, and then frequencies and bounds for its own bursts.
 
         A burst is an event if data is lost after it and not before, and only if it is lost after.
         """
-        yield 1 - sum(self.stationary.values()), Interval(arb(0), lone_rate + self.rate)
+        unlisted, all_bursts = arb(1), ball(sum(stream.rate for stream in self.streams))
         for victims, probability in self.stationary.items():
+            if victims and not probability * (lone_rate + self.rate) > negligible:
+                continue
+            unlisted -= probability
             if victims:
                 lower, upper = given(victims, True)
                 yield probability, Interval(lower, upper.min(lone_rate))
-            arrivals = self.after_one({victims: probability}, True)
-            all_bursts = probability * ball(sum(stream.rate for stream in self.streams))
-            yield all_bursts - sum(arrivals.values()), ANY_PROBABILITY
-            arrivals.pop(victims, None)
-            for more, frequency in arrivals.items():
-                lower, upper = given(more, False)
-                yield frequency, Interval((lower - given(victims, False).upper).max(0), upper)
+            rest = probability * all_bursts
+            for more, frequency in self.after_one({victims: probability}, True).items():
+                if more == victims:
+                    rest -= frequency
+                elif frequency > negligible:
+                    lower, upper = given(more, False)
+                    yield frequency, Interval((lower - given(victims, False).upper).max(0), upper)
+                    rest -= frequency
+            yield rest, ANY_PROBABILITY
+        yield unlisted, Interval(arb(0), lone_rate + self.rate)
 
     def pair_bound(self, error: fmpq) -> PairBound:
         """With each group as its set of parts here, which spares as many as its smallest allow."""
@@ -189,6 +205,7 @@ class SumOverVictims:
             if placed.part.kind == scope and not placed.level[1]
         )
         self.scopes = [scope for scope in every if scope.parts]
+        self._fraction = arb(NEGLIGIBLE / len(self.scopes))
         error = _least_error(placement, unreadable)
         self._pairs = cache(lambda scope: scope.pair_bound(error))
         self._given = cache(self._given)  # type: ignore[method-assign]
@@ -216,12 +233,17 @@ class SumOverVictims:
 
         return bounds
 
-    def _of_scope(self, scope: _Scope, times: Times, of_rate: bool, lone_rate: arb) -> Interval:
+    def _lone_rate(self, times: Times) -> arb:
+        counts = self.placement.class_counts
+        return ball(sum(counts[part_class] / own.mttf for part_class, own in times.items()))
+
+    def _of_scope(self, scope: _Scope, times: Times, of_rate: bool, negligible: arb) -> Interval:
         """The part of the result in which this scope has victims, or has a burst as the failure."""
         given = self._given(scope, frozenset(times.items()))
-        terms = list(
-            scope.terms_of_rate(given, lone_rate) if of_rate else scope.terms_of_state(given)
-        )
+        if of_rate:
+            terms = list(scope.terms_of_rate(given, self._lone_rate(times), negligible))
+        else:
+            terms = list(scope.terms_of_state(given, negligible))
         lower = sum(weight * bounds.lower for weight, bounds in terms)
         return Interval(lower, sum(weight * bounds.upper for weight, bounds in terms))
 
@@ -234,12 +256,12 @@ class SumOverVictims:
                 found[part_class] = PartTimes(mttf * (1 - max(hits)), mttr + mttf * max(hits))
         return found
 
-    def _with_other_scopes(self, times: Times, of_rate: bool, lone_rate: arb, enough: arb) -> arb:
+    def _with_other_scopes(self, times: Times, of_rate: bool, enough: arb) -> arb:
         """An upper bound on the same parts, while another scope has victims too.
 
         It is that case's probability, or less if that is over what is `enough`.
         """
-        all_idle = prod(scope.idle for scope in self.scopes)
+        all_idle, lone_rate = prod(scope.idle for scope in self.scopes), self._lone_rate(times)
         whole = {
             s: (1 - s.idle) * lone_rate + s.rate if of_rate else 1 - s.idle for s in self.scopes
         }
@@ -249,22 +271,23 @@ class SumOverVictims:
         sharper, more = arb(0), self._with_a_burst_everywhere(times)
         for scope in self.scopes:
             load = ball(sum(s.load for o in self.scopes if o is not scope for s in o.streams))
-            with_one = self._of_scope(scope, more, of_rate, lone_rate).upper
+            with_one = self._of_scope(scope, more, of_rate, enough * self._fraction / load).upper
             sharper += load * with_one + load**2 / 2 * whole[scope]
         return sharper.min(crude)
 
-    def bounds(self, times: Times, of_rate: bool, with_no_victims: Interval) -> Interval:
-        """On the rate of events or the probability of loss, if parts also fail alone so often."""
-        counts = self.placement.class_counts
-        lone_rate = ball(sum(counts[part_class] / own.mttf for part_class, own in times.items()))
+    def bounds(
+        self, times: Times, of_rate: bool, with_no_victims: Interval, scale: arb
+    ) -> Interval:
+        """On the rate of events or the probability of loss, if parts also fail alone so often.
+
+        Terms that are far smaller than `scale` are bounded crudely.
+        """
         all_idle = prod(scope.idle for scope in self.scopes)
         lower, upper = (all_idle * end for end in with_no_victims)
         for scope in self.scopes:
-            least, most = self._of_scope(scope, times, of_rate, lone_rate)
+            least, most = self._of_scope(scope, times, of_rate, scale * self._fraction)
             lower, upper = (
                 lower + least * all_idle / scope.idle,
                 upper + most * all_idle / scope.idle,
             )
-        return Interval(
-            lower, upper + self._with_other_scopes(times, of_rate, lone_rate, lower / 4)
-        )
+        return Interval(lower, upper + self._with_other_scopes(times, of_rate, lower / 4))

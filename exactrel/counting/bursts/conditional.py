@@ -27,7 +27,8 @@ from exactrel.storage.tolerance import GroupRisk
 from exactrel.support.errors import LimitError
 from exactrel.support.methods import use
 
-CLOSE_ENOUGH = 1 + 2**-6
+NEARLY_EQUAL, ROUGHLY_EQUAL = 1 + 2**-6, 1.5
+"""Ratios of two bounds at which a search for better ones ends."""
 SolverOfParts = Callable[[Mapping[PartClass, PartTimes], bool], Interval]
 """Bounds the rate of events, or else the probability of loss, if parts fail alone with these times."""
 
@@ -118,7 +119,9 @@ class ConditionalBounds:
         by_groups = self.union_bound(on_one_group * self.mean(shocks, False), whole)
         return by_groups.min(whole * lost_already)
 
-    def _compared(self, shocks: Shocks, of_rate: bool, solver: SolverOfParts) -> Interval:
+    def _compared(
+        self, shocks: Shocks, of_rate: bool, solver: SolverOfParts, enough: float
+    ) -> Interval:
         """Lone failures stand in for the comparable bursts. The solver must count any others."""
         comparable, rest = comparison.split(shocks, self.placement)
         parts = partial(comparison.independent_parts, comparable, self.placement)
@@ -136,7 +139,7 @@ class ConditionalBounds:
             if of_rate:
                 repeated = self._repeated_hits(Shocks(more, rest.bursts), bound)
                 bound = solver(more, True).upper + repeated
-            if (upper := upper.min(bound)) < lower * CLOSE_ENOUGH:
+            if (upper := upper.min(bound)) < lower * enough:
                 break
         if of_rate:
             lower -= self._repeated_hits(shocks, lost_already)
@@ -144,13 +147,13 @@ class ConditionalBounds:
             # Where groups are often lost already, it is better to leave those bursts out.
             lone = shocks.with_bursts(b for b in shocks.bursts if b not in replaced.bursts)
             untouched = self.placement.untouched(replaced)
-            lower = lower.max(self._compared(lone, of_rate, solver).lower * untouched)
+            lower = lower.max(self._compared(lone, of_rate, solver, enough).lower * untouched)
         return Interval(lower, upper)
 
     def _by_comparison(self, shocks: Shocks, of_rate: bool) -> Interval:
         """Bursts that are not comparable add at most their part of the union bound."""
         comparable, rest = comparison.split(shocks, self.placement)
-        lower, upper = self._compared(comparable, of_rate, self.independent)
+        lower, upper = self._compared(comparable, of_rate, self.independent, NEARLY_EQUAL)
         use(methods.COMPARISON)
         if not rest.bursts:
             return Interval(lower, upper)
@@ -183,16 +186,22 @@ class ConditionalBounds:
             return (
                 bounds if shares else self._states(shocks).bounds(mean, of_rate, self.union_bound)
             )
+        bounds = self.bounds(shocks, of_rate, Method.COMPARISON)
         for share in shares if not of_rate else ():
             bounds = intersection(bounds, Interval(self._shares(share.kind)(share), arb(1)))
-        if not (rest := comparison.split(shocks, self.placement)[1].bursts):
+        rest = comparison.split(shocks, self.placement)[1].bursts
+        if not rest or (shares and bounds.upper < bounds.lower * ROUGHLY_EQUAL):
             return bounds
 
-        def with_victims(times: Mapping[PartClass, PartTimes], of_rate: bool) -> Interval:
-            return self._victims(rest).bounds(times, of_rate, self.independent(times, of_rate))
+        def with_victims(times: Mapping[PartClass, PartTimes], rate: bool) -> Interval:
+            # A bound from the last method tells which terms are too small to be worth their sums.
+            scale = self.bounds(shocks, rate, Method.COMPARISON).upper
+            return self._victims(rest).bounds(times, rate, self.independent(times, rate), scale)
 
         with suppress(LimitError):
-            return intersection(bounds, self._compared(shocks, of_rate, with_victims))
+            return intersection(
+                bounds, self._compared(shocks, of_rate, with_victims, ROUGHLY_EQUAL)
+            )
         return bounds
 
     def _bounds(self, shocks: Shocks, of_rate: bool, method: Method) -> Interval:

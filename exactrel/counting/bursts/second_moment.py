@@ -55,11 +55,15 @@ class SecondMoment:
             narrow = small.with_bursts(burst for burst in small.bursts if burst not in wide)
             bound = self._bound(narrow, unit, [], 0, of_rate)
             for burst in wide:
-                # One such burst is the last failure, or else is the only one under way.
+                # Take one such burst as the last failure. While it is under way, data stays lost.
                 alone = replace(burst, load=Fraction(0))
+                one = narrow.with_bursts([*narrow.bursts, alone]).only_events_of(alone)
+                events = self._bound(one, unit, [alone], 1, True)
                 if of_rate:
-                    one = narrow.with_bursts([*narrow.bursts, alone]).only_events_of(alone)
-                    bound += self._bound(one, unit, [alone], 1, of_rate)
+                    bound += events
+                else:
+                    under_way = -ball(-burst.load * burst.scopes).expm1()
+                    yield under_way * events / ball(burst.rate * burst.scopes)
             left_out = large.with_bursts([*large.bursts, *wide])
             yield bound * placement.untouched(left_out) if of_rate else bound
 

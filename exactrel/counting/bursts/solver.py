@@ -33,9 +33,8 @@ from exactrel.support.methods import is_forced, use
 
 BOUND_BITS = 192
 """The bounds are found at a multiple of this precision, so that one search serves all results."""
-TOLERATED_GAPS = {Method.SECOND_MOMENT: 2**-12, Method.COMPARISON: 2**-6, Method.ENUMERATION: 2**-2}
-QUICK_GAPS = TOLERATED_GAPS | {Method.COMPARISON: 2**-16}
-"""Where independent parts are solved to all digits at little cost."""
+LARGE = 50_000
+"""With more drives, systems of independent parts take long to solve while bursts are under way."""
 METHOD_NAMES = {
     Method.SECOND_MOMENT: methods.SECOND_MOMENT,
     Method.COMPARISON: methods.COMPARISON,
@@ -125,10 +124,21 @@ class BurstSolver(SystemSolver):
             return known[key]
 
         conditional = ConditionalBounds(placement, independent, unreadable, numbers)
-        is_quick = isinstance(placement, FixedPlacement) or list(self.system.counts) == ["drive"]
-        tolerated = QUICK_GAPS if is_quick else TOLERATED_GAPS
-        forced = {method: 0.0 for method, name in METHOD_NAMES.items() if is_forced(name)}
-        return SystemBounds(shocks, conditional, tolerated | forced)
+        return SystemBounds(shocks, conditional, self._tolerated_gaps(placement))
+
+    def _tolerated_gaps(self, placement: Placement) -> dict[Method, float]:
+        """The costlier a method is, the wider the gap must be for it to be tried."""
+        counts = self.system.counts
+        if isinstance(placement, FixedPlacement) or list(counts) == ["drive"]:
+            comparison = 2**-16
+        else:
+            comparison = 2**-6 if counts["drive"] <= LARGE else 2**-2
+        gaps = {
+            Method.SECOND_MOMENT: 2**-12,
+            Method.COMPARISON: comparison,
+            Method.ENUMERATION: 2**-2,
+        }
+        return gaps | {method: 0 for method, name in METHOD_NAMES.items() if is_forced(name)}
 
     @remembered
     def _bounds(self, without: str, of_rate: bool, bits: int) -> tuple[arb, arb]:
