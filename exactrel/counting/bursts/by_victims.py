@@ -8,7 +8,6 @@ only bounded from above.
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cache, cached_property, reduce
 from itertools import accumulate, islice
 from math import comb, prod
@@ -21,7 +20,7 @@ from exactrel.arithmetic.numbers import Numbers
 from exactrel.counting.bursts.comparison import NEGLIGIBLE_RATE
 from exactrel.counting.bursts.pairs import PairBound
 from exactrel.counting.bursts.placements import KnownPlacement
-from exactrel.counting.bursts.shocks import BurstStream, PartClass, ball
+from exactrel.counting.bursts.shocks import BurstSize, BurstStream, PartClass, ball
 from exactrel.counting.down_at_once.base import rounded
 from exactrel.counting.loss_rate.base import Interval, steady_states
 from exactrel.storage.bursts import WHOLE_SYSTEM
@@ -65,7 +64,7 @@ class _Scope:
     def _arrivals(self, stream: BurstStream, before: int) -> Victims:
         """The distribution of the victims after one more burst."""
         among = len(self.parts)
-        chances = stream.new_victims(among - before, among)
+        chances = stream.size.new_victims(among - before, among)
         return {
             after: p for after, p in zip(range(before, MAX_VICTIMS), chances) if not p.is_zero()
         }
@@ -93,13 +92,13 @@ class _Scope:
     def idle(self) -> arb:
         """The probability that it has no victim."""
         among = len(self.parts)
-        return ball(-sum(s.load * s.hits_any(among, among) for s in self.streams)).exp()
+        return ball(-sum(s.load * s.size.hits_any(among, among) for s in self.streams)).exp()
 
     @cached_property
     def rate(self) -> arb:
         """Of the bursts that have some victim."""
         among = len(self.parts)
-        return ball(sum(s.rate * s.hits_any(among, among) for s in self.streams))
+        return ball(sum(s.rate * s.size.hits_any(among, among) for s in self.streams))
 
     def terms_of_state(
         self, given: GivenVictims, negligible: arb
@@ -169,7 +168,7 @@ def under_shares(
     given = cache(scope.pair_bound(_least_error(placement, unreadable)).lower_bound)
 
     def lower_bound(share: BurstStream) -> arb:
-        together = replace(share, probability=1 - (1 - share.probability) ** share.under_way)
+        together = BurstSize(None, 1 - (1 - share.size.probability) ** share.under_way)
         chances = islice(together.new_victims(len(scope.parts), len(scope.parts)), MAX_VICTIMS)
         return sum((chance * given(victims) for victims, chance in enumerate(chances)), arb(0))
 

@@ -39,33 +39,39 @@ LineOf = Callable[[BurstStream, int], Line]
 
 def chord(burst: BurstStream, among: int) -> Line:
     """The line through the probabilities of hitting one given part, and any part. It lies below."""
-    one, any_part = burst.hits_any(1, among), burst.hits_any(among, among)
+    one, any_part = burst.size.hits_any(1, among), burst.size.hits_any(among, among)
     slope = (any_part - one) / max(among - 1, 1)
     return Line(one - slope, slope)
 
 
 def as_lone_failures(burst: BurstStream, among: int) -> Line:
     """The line through the origin and the probability of hitting one given part. It lies above."""
-    return Line(Fraction(0), burst.hits_any(1, among))
+    return Line(Fraction(0), burst.size.hits_any(1, among))
 
 
 def as_lost_scopes(burst: BurstStream, among: int) -> Line:
     """The level line of the probability of hitting any part. It lies above."""
-    return Line(burst.hits_any(among, among), Fraction(0))
+    return Line(burst.size.hits_any(among, among), Fraction(0))
 
 
 def _takes_all(burst: BurstStream) -> bool:
-    return (burst.count or 0) >= max(burst.sizes)
+    return (burst.size.victims or 0) >= max(burst.scope_sizes)
 
 
 def _lines(burst: BurstStream, line_of: LineOf) -> list[Line]:
     """One for each size of scope. Where the curve is itself a line, it is that one."""
-    exact = as_lone_failures if burst.count == 1 else as_lost_scopes if _takes_all(burst) else None
-    return [(exact or line_of)(burst, size) for size in burst.sizes]
+    exact = (
+        as_lone_failures
+        if burst.size.victims == 1
+        else as_lost_scopes
+        if _takes_all(burst)
+        else None
+    )
+    return [(exact or line_of)(burst, size) for size in burst.scope_sizes]
 
 
 def _is_comparable(burst: BurstStream, placement: Placement) -> bool:
-    if burst.count == 1 or not (burst.rate or burst.load):
+    if burst.size.victims == 1 or not (burst.rate or burst.load):
         return True
     for scope in topmost(placement.tree, burst.scope):
         if scope.drives > sum(part.drives * n for part, n in topmost(scope, burst.kind).items()):
@@ -100,11 +106,11 @@ def independent_parts(
     rates, loads = defaultdict[str, Fraction](Fraction), defaultdict[str, Fraction](Fraction)
     spared = defaultdict[str, Fraction](lambda: Fraction(1))
     for burst in shocks.bursts:
-        spared[burst.kind] *= (1 - burst.probability) ** burst.under_way
+        spared[burst.kind] *= (1 - burst.size.probability) ** burst.under_way
         if not (burst.rate or burst.load):
             continue
         whole, each = ((max if upper else min)(weights) for weights in zip(*_lines(burst, line_of)))
-        in_scopes = sum(size * scopes for size, scopes in burst.sizes.items())
+        in_scopes = sum(size * scopes for size, scopes in burst.scope_sizes.items())
         if not upper and in_scopes < placement.system.counts[burst.kind]:
             each = Fraction(0)  # Some parts lie in no scope.
         for kind, weight in ((burst.scope, whole), (burst.kind, each)):

@@ -29,16 +29,14 @@ class _Term:
     mean: arb
     """Its part of the mean number of groups lost, before the probability is applied."""
     bounds_by: Callable[[Method], Interval]
-    method: Method = Method.UNION
 
-    @property
-    def bounds(self) -> Interval:
-        return Interval(*(self.probability * end for end in self.bounds_by(self.method)))
+    def __post_init__(self) -> None:
+        self.sharpen(Method.UNION)
 
-    @property
-    def gap(self) -> arb:
-        lower, upper = self.bounds
-        return (upper - lower).mid()
+    def sharpen(self, method: Method) -> None:
+        self.method = method
+        self.bounds = Interval(*(self.probability * end for end in self.bounds_by(method)))
+        self.gap = (self.bounds.upper - self.bounds.lower).mid()
 
 
 def _with_more(counts: Counts, which: int, step: int = 1) -> Counts:
@@ -95,7 +93,6 @@ class SystemBounds:
         bursts = (*given.bursts[:which], arriving, *given.bursts[which + 1 :])
         events = given.with_bursts(bursts).only_events_of(arriving)
 
-        @cache
         def bounds_by(method: Method) -> Interval:
             """It is an event if data is lost after it and not before, and only if it is after."""
             before = bounds(given, False, method)
@@ -146,7 +143,7 @@ class SystemBounds:
                 terms += self._terms(probability, counts, of_rate)
                 unseen -= probability
             elif widest:
-                widest.method = Method(widest.method + 1)
+                widest.sharpen(Method(widest.method + 1))
             else:
                 break
         summed = Interval(lower, sum((term.bounds.upper for term in terms), beyond))

@@ -162,7 +162,9 @@ class StateEnumeration:
             working, among = (states.working(s, burst.kind) for s in (state, states.healthy))
             outcomes: Outcomes = defaultdict(arb)
             after = {state: arb(1)}
-            for victims, chance in enumerate(burst.new_victims(working, among) if among else ()):
+            for victims, chance in enumerate(
+                burst.size.new_victims(working, among) if among else ()
+            ):
                 if victims:
                     after = self._one_more(states, after, burst.kind, working - victims + 1)
                 for outcome, weight in after.items() if not chance.is_zero() else ():

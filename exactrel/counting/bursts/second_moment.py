@@ -71,7 +71,7 @@ class SecondMoment:
     def _is_wide(burst: BurstStream, unit: str) -> bool:
         """Whether it takes several units together, in a way that the shocks do not yet state."""
         is_independent = burst.keeps_parts_independent and not (burst.load or burst.rate)
-        return not (is_within(burst.scope, unit) or burst.count == 1 or is_independent)
+        return not (is_within(burst.scope, unit) or burst.size.victims == 1 or is_independent)
 
     def _bound(
         self, shocks: Shocks, unit: str, wide: list[BurstStream], bursts: int, of_rate: bool
@@ -94,7 +94,7 @@ class SecondMoment:
             return ball(most_groups(WHOLE_SYSTEM))
         reach = [most_groups(kind) for kind, _ in shocks.lone if shocks.lone_failures_count]
         for burst in (burst for burst in shocks.bursts if burst.rate):
-            victims = burst.count or max(burst.sizes)
+            victims = burst.size.victims or max(burst.scope_sizes)
             reach.append(min(victims * most_groups(burst.kind), most_groups(burst.scope)))
         return ball(max(reach, default=1))
 
@@ -150,13 +150,15 @@ class SecondMoment:
 
 def _subsets(burst: BurstStream, size: int) -> arb:
     """The mean number of sets of this size among a burst's victims, other than its first."""
-    if burst.count:
-        return arb(comb(burst.count - 1, size))
-    return comb(max(burst.sizes), size) * ball(burst.probability) ** size
+    if burst.size.victims:
+        return arb(comb(burst.size.victims - 1, size))
+    return comb(max(burst.scope_sizes), size) * ball(burst.size.probability) ** size
 
 
 def _further_hit(burst: BurstStream, width: int) -> Fraction:
     """The most probability that a given part is among them, whatever is known of one group's."""
-    if burst.count:
-        return min(Fraction(burst.count - 1, max(min(burst.sizes) - width, 1)), Fraction(1))
-    return burst.probability
+    if burst.size.victims:
+        return min(
+            Fraction(burst.size.victims - 1, max(min(burst.scope_sizes) - width, 1)), Fraction(1)
+        )
+    return burst.size.probability

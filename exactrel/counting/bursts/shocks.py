@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import comb, perm, prod
+from typing import NamedTuple
 
 from flint import arb, fmpq
 
@@ -30,16 +31,53 @@ def is_within(kind: str, outer: str) -> bool:
     return order.index(kind) >= order.index(outer)
 
 
+class BurstSize(NamedTuple):
+    """How a burst chooses its victims among the parts of a scope."""
+
+    victims: int | None
+    """So many, chosen uniformly."""
+    probability: Fraction
+    """Or else each with this probability, which is below 1."""
+
+    def hits_all(self, parts: int, among: int) -> Fraction:
+        """The probability that one burst takes all of so many given parts of a scope."""
+        if self.victims is None:
+            return self.probability**parts
+        return Fraction(perm(min(self.victims, among), parts), perm(among, parts) or 1)
+
+    def hits_any(self, parts: int, among: int) -> Fraction:
+        """The probability that it takes at least one of them."""
+        if self.victims is None:
+            return 1 - (1 - self.probability) ** parts
+        count = min(self.victims, among)
+        fewer, more = sorted((count, parts))  # The two play the same role, and this is quicker.
+        return 1 - Fraction(comb(among - more, fewer), comb(among, fewer))
+
+    def new_victims(self, working: int, among: int) -> Iterator[arb]:
+        """The probabilities that it takes 0, 1, ... of the parts of a scope that still work.
+
+        They end once the rest is negligible.
+        """
+        rest, count, each = arb(1), min(self.victims or 0, among), ball(self.probability)
+        for victims in range(min(count or working, working) + 1):
+            if self.victims is None:
+                chance = comb(working, victims) * each**victims * (1 - each) ** (working - victims)
+            else:
+                ways = comb(working, victims) * comb(among - working, count - victims)
+                chance = arb(fmpq(ways, comb(among, count)))
+            yield chance
+            if (rest := rest - chance) < 2**-50:
+                return
+
+
 @dataclass(frozen=True, eq=False)
 class BurstStream:
     """A process of bursts in each of its scopes."""
 
     kind: str
     scope: str
-    count: int | None
-    probability: Fraction
-    """Of each victim, if there is no count. It is below 1."""
-    sizes: Mapping[int, int]
+    size: BurstSize
+    scope_sizes: Mapping[int, int]
     """How many scopes have each number of parts to choose among."""
     rate: Fraction
     """Of the bursts in one scope that can be loss events."""
@@ -54,61 +92,33 @@ class BurstStream:
         count = max(sizes) if burst.probability == 1 else burst.count
         probability = burst.probability if burst.probability and not count else Fraction(0)
         rate, load = system.burst_load(burst)
-        return BurstStream(burst.kind, burst.scope, count, probability, sizes, rate, load)
+        return BurstStream(
+            burst.kind, burst.scope, BurstSize(count, probability), sizes, rate, load
+        )
 
     @property
     def identity(self) -> tuple[object, ...]:
         """What decides its effect, within one system."""
-        effect = self.kind, self.scope, self.count, self.probability
+        effect = self.kind, self.scope, self.size
         return *effect, self.rate, self.load, self.under_way
 
     @property
     def keeps_parts_independent(self) -> bool:
         """Whether parts are independent, once it is known how many of these are under way."""
-        return self.scope == WHOLE_SYSTEM and self.count is None
+        return self.scope == WHOLE_SYSTEM and self.size.victims is None
 
     @property
     def scopes(self) -> int:
-        return sum(self.sizes.values())
+        return sum(self.scope_sizes.values())
 
     @property
     def most_victims(self) -> Fraction:
         """The mean number in the largest scope."""
-        return Fraction(self.count or self.probability * max(self.sizes))
-
-    def hits_all(self, parts: int, among: int) -> Fraction:
-        """The probability that one burst takes all of so many given parts of a scope."""
-        if self.count is None:
-            return self.probability**parts
-        return Fraction(perm(min(self.count, among), parts), perm(among, parts) or 1)
-
-    def hits_any(self, parts: int, among: int) -> Fraction:
-        """The probability that it takes at least one of them."""
-        if self.count is None:
-            return 1 - (1 - self.probability) ** parts
-        count = min(self.count, among)
-        fewer, more = sorted((count, parts))  # The two play the same role, and this is quicker.
-        return 1 - Fraction(comb(among - more, fewer), comb(among, fewer))
-
-    def new_victims(self, working: int, among: int) -> Iterator[arb]:
-        """The probabilities that it takes 0, 1, ... of the parts of a scope that still work.
-
-        They end once the rest is negligible.
-        """
-        rest, count, each = arb(1), min(self.count or 0, among), ball(self.probability)
-        for victims in range(min(count or working, working) + 1):
-            if self.count is None:
-                chance = comb(working, victims) * each**victims * (1 - each) ** (working - victims)
-            else:
-                ways = comb(working, victims) * comb(among - working, count - victims)
-                chance = arb(fmpq(ways, comb(among, count)))
-            yield chance
-            if (rest := rest - chance) < 2**-50:
-                return
+        return Fraction(self.size.victims or self.size.probability * max(self.scope_sizes))
 
     def hits_all_at_most(self, parts: int) -> Fraction:
         """The most of `hits_all` in any scope."""
-        return self.hits_all(parts, max(min(self.sizes), parts))
+        return self.size.hits_all(parts, max(min(self.scope_sizes), parts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,7 +129,8 @@ class BurstSolver(SystemSolver):
     def _tolerated_gaps(self, placement: Placement) -> dict[Method, float]:
         """The costlier a method is, the wider the gap must be for it to be tried."""
         counts = self.system.counts
-        if isinstance(placement, FixedPlacement) or list(counts) == ["drive"]:
+        is_exact_alone = isinstance(placement, FixedPlacement) or list(counts) == ["drive"]
+        if is_exact_alone and len(self.system.bursts) == 1:
             comparison = 2**-16
         else:
             comparison = 2**-6 if counts["drive"] <= LARGE else 2**-2

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from exactrel.arithmetic.numbers import to_fmpq
-from exactrel.counting.bursts.shocks import BurstStream, Shocks, ball
+from exactrel.counting.bursts.shocks import BurstSize, BurstStream, Shocks, ball
 from exactrel.storage.hardware import PartTimes
 from exactrel.support.errors import LimitError
 
@@ -98,15 +98,21 @@ def _hit_counts(chunks_by_part: tuple[int, ...]) -> list[fmpq_poly]:
     return counts[1:]
 
 
+@lru_cache(4096)
+def _hits(burst: BurstSize, among: int, chunks_by_part: tuple[int, ...]) -> fmpq_poly:
+    """As `Weight.hit`, for one burst that chooses among so many parts."""
+    counts = enumerate(_hit_counts(chunks_by_part)[: burst.victims], 1)
+    return sum((n * to_fmpq(burst.hits_all(parts, among)) for parts, n in counts), fmpq_poly())
+
+
 def _burst_factor(burst: BurstStream, branch: Branch, subset: Subset) -> Weight:
-    of_drives = burst.kind == "drive"
-    victims = (1,) * subset.size if of_drives else subset.by_host
-    among, hit = branch.drives if of_drives else branch.hosts, fmpq_poly()
-    for parts, count in enumerate(_hit_counts(victims)[: burst.count], 1):
-        hit += count * to_fmpq(burst.hits_all(parts, among))
+    if burst.kind == "drive":
+        hit = _hits(burst.size, branch.drives, (1,) * subset.size)
+    else:
+        hit = _hits(burst.size, branch.hosts, subset.by_host)
     probability = hit(1)
     up = (-ball(burst.load) * probability).exp() * arb(1 - probability) ** burst.under_way
-    return Weight(up, arb_poly(hit * to_fmpq(burst.rate)) * up)
+    return Weight(up, arb_poly(hit) * (up * ball(burst.rate)) if burst.rate else arb_poly())
 
 
 class SubsetSums:

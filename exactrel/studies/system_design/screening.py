@@ -172,13 +172,16 @@ class _GroupLosses:
     def by_burst(self, burst: BurstStream) -> float:
         """At least the probability that one system-wide burst of leaves loses some group."""
         width, fatal, among = self.width, self.parity + 1, self.leaves.number
-        if burst.count is None:
-            lost, further = _binomial(fatal, width, burst.probability), float(burst.probability)
-        elif fatal <= burst.count <= among - width + fatal:
-            ways = math.comb(width, fatal) * math.perm(burst.count, fatal)
-            ways *= math.perm(among - burst.count, width - fatal)
+        if burst.size.victims is None:
+            lost, further = (
+                _binomial(fatal, width, burst.size.probability),
+                float(burst.size.probability),
+            )
+        elif fatal <= burst.size.victims <= among - width + fatal:
+            ways = math.comb(width, fatal) * math.perm(burst.size.victims, fatal)
+            ways *= math.perm(among - burst.size.victims, width - fatal)
             lost = ways / math.perm(among, width)
-            further = (burst.count - fatal) / max(1, among - width)
+            further = (burst.size.victims - fatal) / max(1, among - width)
         else:
             return 0.0
         if not self.fixed:
@@ -219,12 +222,12 @@ def _given_domains_down(code: GroupCode, count: float, down: int, domains: int) 
 
 def _by_burst_of_domains(code: GroupCode, count: float, burst: BurstStream) -> float:
     """At least the probability that one system-wide burst of failure domains loses a random group."""
-    (domains,) = burst.sizes
-    if burst.count is not None:
-        return _given_domains_down(code, count, min(burst.count, domains), domains)
+    (domains,) = burst.scope_sizes
+    if burst.size.victims is not None:
+        return _given_domains_down(code, count, min(burst.size.victims, domains), domains)
     total = 0.0
     for down in range(1, min(domains, _MOST_VICTIMS) + 1):
-        if (probability := _binomial(down, domains, burst.probability)) < total / 100:
+        if (probability := _binomial(down, domains, burst.size.probability)) < total / 100:
             break
         total += probability * _given_domains_down(code, count, down, domains)
     return total

@@ -21,6 +21,14 @@ from exactrel.counting.loss_rate.listed.minimal_cut_sets import Classes
 from exactrel.storage.hardware import Part
 from exactrel.support.methods import use
 
+NEGLIGIBLE = 2**-12
+
+
+def _rounded_up(count: int) -> int:
+    """To three significant bits, so that many terms share one bound on their overlaps."""
+    step = 1 << max(count.bit_length() - 3, 0)
+    return -(-count // step) * step
+
 
 class VictimBounds:
     """The victims are chosen among the parts that `can_be_victim` picks, which are of one level.
@@ -67,16 +75,19 @@ class VictimBounds:
     def bounds(self, victims: int, of_rate: bool) -> Interval:
         """On the rate of the events that lone failures cause, or else on the probability of loss."""
         use(methods.CUT_SET_BOUNDS)
-        among, lower, upper = self.among, arb(0), arb(0)
+        among, exact, terms = self.among, self._sums(of_rate, fmpq(0)), []
         for classes, cut_sets in self.counts.by_classes().items():
-            marked = sum(self.is_marked[part_class] for part_class in classes)
+            marked, losing = sum(self.is_marked[c] for c in classes), exact.losing(cut_sets)
             for own, weight in enumerate(self._by_victims(classes, of_rate)[: victims + 1]):
-                if not (ways := perm(victims, own) * perm(among - victims, marked - own)):
-                    continue
-                sums = self._sums(of_rate, fmpq(victims - own, max(among - marked, 1)))
-                weight *= sums.losing(cut_sets) * fmpq(ways, perm(among, marked))
-                upper += weight
+                if ways := perm(victims, own) * perm(among - victims, marked - own):
+                    further = fmpq(_rounded_up(victims - own), max(among - self.counts.max_size, 1))
+                    terms.append(
+                        (weight * losing * fmpq(ways, perm(among, marked)), classes, further)
+                    )
+        lower, upper = arb(0), sum((weight for weight, _, _ in terms), arb(0))
+        for weight, classes, further in terms:
+            if weight > upper * NEGLIGIBLE:
                 # With further victims, their level is not one in which nothing else is down.
-                tops = sums.tops if own == victims else range(self.level + 1)
-                lower += sums.credited(weight, classes, tops).max(0)
+                tops = range(self.level + 1) if further else exact.tops
+                lower += self._sums(of_rate, further).credited(weight, classes, tops).max(0)
         return Interval(lower, upper if of_rate else upper.min(1))
