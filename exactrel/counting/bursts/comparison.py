@@ -60,14 +60,11 @@ def _takes_all(burst: BurstStream) -> bool:
 
 def _lines(burst: BurstStream, line_of: LineOf) -> list[Line]:
     """One for each size of scope. Where the curve is itself a line, it is that one."""
-    exact = (
-        as_lone_failures
-        if burst.size.victims == 1
-        else as_lost_scopes
-        if _takes_all(burst)
-        else None
-    )
-    return [(exact or line_of)(burst, size) for size in burst.scope_sizes]
+    if burst.size.victims == 1:
+        line_of = as_lone_failures
+    elif _takes_all(burst):
+        line_of = as_lost_scopes
+    return [line_of(burst, size) for size in burst.scope_sizes]
 
 
 def _is_comparable(burst: BurstStream, placement: Placement) -> bool:
@@ -103,6 +100,8 @@ def independent_parts(
 
     Where scopes differ in size, each weight is the most of any, or the least if not `upper`.
     """
+    if placement.depth > 1:
+        raise LimitError("a class of parts holds both the victims of bursts, and parts within them")
     rates, loads = defaultdict[str, Fraction](Fraction), defaultdict[str, Fraction](Fraction)
     spared = defaultdict[str, Fraction](lambda: Fraction(1))
     for burst in shocks.bursts:

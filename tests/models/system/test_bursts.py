@@ -11,6 +11,7 @@ from exactrel.counting import methods
 from exactrel.counting.system import solver_for
 from exactrel.support.methods import forcing
 from tests.models.system.burst_listing import BurstListing, ball
+from tests.models.system.listing import structure
 
 EVERY_METHOD = (methods.SECOND_MOMENT, methods.COMPARISON, methods.TRUNCATED_ENUMERATION)
 THOUSAND = {"drives": 1000, "data": 8, "parity": 3, "groups": 5000, "afr": "1.5%", "mttr": "1d"}
@@ -159,6 +160,19 @@ def test_against_a_listing_of_every_state(seed):
         ]:
             assert lower <= ball(expected * (1 + F(1, 10**20)))
             assert upper >= ball(expected * (1 - F(1, 10**20)))
+
+
+@pytest.mark.parametrize("burst", ["20%@1/y", "2@1/y/rack", "2@1/y"])
+def test_a_host_within_a_host_is_one_victim(burst):
+    flat, nested = structure([[2, 2], [2, 2]]), structure([[1, 1], [1, 1]])
+    for host in [component["name"] for component in nested if component["kind"] == "host"]:
+        nested.append({"name": f"in {host}", "kind": "host", "parent": host})
+        nested.append({"name": f"on {host}", "kind": "drive", "parent": f"in {host}"})
+    options = {"data": 1, "parity": 1, "groups": 3, "failure_domain": "rack", "afr": "1%"}
+    options |= {"mttr": "1d", "host_rebuild_time": "9d", "host_burst": burst}
+    with forcing(*EVERY_METHOD):
+        lower, upper = ends(System(structure=nested, **options), "mtble")
+    assert lower <= 1 / BurstListing(System(structure=flat, **options)).event_rate() <= upper
 
 
 @pytest.mark.parametrize("cause", ["hosts", "read_errors"])
