@@ -1,4 +1,7 @@
-"""Made-up days of Backblaze's Drive Stats, beside Python's csv module."""
+"""Made-up days of Backblaze's Drive Stats, beside Python's csv module.
+
+Each time is that of a whole process of `exactrel trace`. A second process measures the memory.
+"""
 
 import csv
 import random
@@ -8,7 +11,7 @@ import zipfile
 from datetime import date, timedelta
 from pathlib import Path
 
-from harness import beside, isolated, row
+from harness import beside, command, isolated, row
 
 from exactrel import read_log
 
@@ -43,10 +46,9 @@ def write_days(folder: Path, days: int, smart_columns: int) -> None:
             serials[n] = f"Z{chance.getrandbits(48):012X}"
 
 
-def ours(path: Path) -> tuple[float, int, int]:
-    began = time.perf_counter()
+def counts(path: Path) -> list[int]:
     stats = read_log(path).drive_stats
-    return time.perf_counter() - began, len(stats.failures), stats.drive_days
+    return [len(stats.failures), stats.drive_days]
 
 
 def with_csv_module(folder: Path) -> tuple[float, int, int]:
@@ -69,20 +71,19 @@ def main() -> None:
         with zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for path in folder.iterdir():
                 archive.write(path, path.name)
-        theirs, *counts = with_csv_module(folder)
-        for case, path in (("a folder", folder), ("a zip", zipped)):
-            (seconds, *found), megabytes = isolated(ours, path, limit=300)
-            assert found == counts
-            peer = f"; {beside('csv module', theirs, seconds)}" * (path == folder)
-            row(
-                f"10 days of 300,000 drives, 189 columns, {case}",
-                seconds,
-                "30 s, 1 GB",
-                f"{megabytes:.0f} MB{peer}",
-            )
-        write_days(narrow, 60, 0)
-        for case, path in (("1 day", narrow / "2024-01-01.csv"), ("60 days", narrow)):
-            (seconds, *_), megabytes = isolated(ours, path, limit=300)
+        theirs, *expected = with_csv_module(folder)
+        for case, path, target in (("a folder", folder, "6 s, 1 GB"), ("a zip", zipped, "1 GB")):
+            seconds, _ = command(f"trace {path}", repeats=1)
+            found, megabytes = isolated(counts, path, limit=300)
+            assert found == expected
+            remark = f"{megabytes:.0f} MB"
+            if path == folder:
+                remark += f"; {beside('csv module', theirs, seconds)}"
+            row(f"10 days of 300,000 drives, 189 columns, {case}", seconds, target, remark)
+        write_days(narrow, 30, 0)
+        for case, path in (("1 day", narrow / "2024-01-01.csv"), ("30 days", narrow)):
+            seconds, _ = command(f"trace {path}", repeats=1)
+            _, megabytes = isolated(counts, path, limit=300)
             row(f"{case} of 300,000 drives, 9 columns", seconds, "", f"{megabytes:.0f} MB")
 
 

@@ -1,16 +1,16 @@
-"""Read Drive Stats that were saved as JSON or a workbook, into tables like those of `daily_rows`."""
+"""Read Drive Stats that were saved as JSON or a workbook, into batches like those of `daily_rows`."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from exactrel.formats.logs.daily_rows import COLUMNS, LINE, is_daily_header
+from exactrel.formats.logs.daily_rows import COLUMNS, is_daily_header
 from exactrel.formats.logs.tables import MAX_COLUMNS, SkippedRows, plain_name
 from exactrel.support.errors import InputError
 
 if TYPE_CHECKING:
-    import pyarrow as pa
+    from exactrel.formats.logs.row_batches import Batch
 
 _BATCH_ROWS = 5000
 _PAIR = re.compile(r'"([^"\n]{1,100})"\s*+:\s*+"?([^",}\n]{0,100})')
@@ -47,7 +47,7 @@ def sheet_records(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Record]:
 
 
 class DailyRecords:
-    """Gives Arrow tables of bytes with the columns wanted; one that a record lacks is blank."""
+    """Gives batches of rows with the columns wanted; one that a record lacks is blank."""
 
     short_rows = 0
 
@@ -66,11 +66,10 @@ class DailyRecords:
                 self.names |= dict.fromkeys(record)
             yield line, *(record.get(name, "").encode(errors="replace") for name in self._wanted)
 
-    def __iter__(self) -> Iterator["pa.Table"]:
-        import pyarrow as pa
+    def __iter__(self) -> Iterator["Batch"]:
+        from exactrel.formats.logs.row_batches import Batch
 
         rows = self._cells()
         while batch := list(islice(rows, _BATCH_ROWS)):
             lines, *columns = zip(*batch)
-            cells = {name: pa.array(c, pa.binary()) for name, c in zip(self._wanted, columns)}
-            yield pa.table(cells | {LINE: pa.array(lines, pa.int64())})
+            yield Batch(lines, dict(zip(self._wanted, columns)))

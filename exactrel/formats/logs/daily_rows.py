@@ -1,8 +1,9 @@
-"""Read a few columns of a Drive Stats CSV file into Arrow tables, a block at a time.
+"""Read a few columns of a Drive Stats CSV file, a block at a time.
 
-Arrow's parser takes a block whose rows all fit the header, and Python's `csv` takes any other.
+`csv_columns` takes a block whose rows all fit the header, and Python's `csv` takes any other.
 """
 
+import codecs
 import csv
 import io
 import re
@@ -16,15 +17,14 @@ from exactrel.formats.logs.tables import SkippedRows, is_total, plain_name
 from exactrel.support.errors import InputError
 
 if TYPE_CHECKING:
-    import pyarrow as pa
+    from exactrel.formats.logs.row_batches import Batch
 
 COLUMNS = ("date", "serial_number", "model", "failure")
 BLOCK_BYTES = 2**22
 MAX_LINE_BYTES = 2**20
 _HEADER_COST = 25
 """A repeated header counts as this many blank lines, as it takes that much longer."""
-LINE = "#"
-"""The column of line numbers. No plain name is like it."""
+_LONE_CR = re.compile(rb"\r[^\r\n]")
 FLAGS = {
     **dict.fromkeys(("0", "0.0", "false", "no"), False),
     **dict.fromkeys(("1", "1.0", "true", "yes"), True),
@@ -87,14 +87,20 @@ def _read_ahead(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """Blocks that each end in a line feed."""
+    """Blocks that each end in a line feed. A CR that ends a line by itself becomes one too."""
     rest = b""
     for block in blocks:
-        block = rest + block
-        if b"\n" not in block:
-            block = block[:-1].replace(b"\r", b"\n") + block[-1:]
+        if b"\r" in rest or b"\r" in block:
+            block, rest = rest + block, b""
+            if b"\n" not in block or _LONE_CR.search(block):
+                block = block.replace(b"\r\n", b"\n")
+                # A last CR waits, as a line feed may follow it.
+                block = block[:-1].replace(b"\r", b"\n") + block[-1:]
         end = block.rfind(b"\n") + 1
-        block, rest = block[:end], block[end:]
+        if end:
+            block, rest = rest + memoryview(block)[:end], block[end:]
+        else:
+            block, rest = b"", rest + block
         if len(rest) > MAX_LINE_BYTES:
             raise InputError(f"a line is over the limit of {MAX_LINE_BYTES // 2**20} MiB")
         yield block
@@ -103,7 +109,7 @@ def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 class DailyRows:
-    """Gives Arrow tables of bytes with the columns wanted; one that the file lacks is blank."""
+    """Gives batches of rows with the columns wanted; one that the file lacks is blank."""
 
     row_word = "line"
 
@@ -117,24 +123,29 @@ class DailyRows:
         self._wanted = list(dict.fromkeys(wanted))
         self._above, self._header = found
         self._line, self._rows = 1, 0
+        self._unfinished = b""
+        """The lines of a row whose quoted cell was still open at the end of the last block."""
         self.skipped = SkippedRows()
         self.names: dict[str, None] = {}
         self.lacking: set[str] = set()
         self.short_rows = 0
 
-    def __iter__(self) -> Iterator["pa.Table"]:
+    def __iter__(self) -> Iterator["Batch"]:
         for block in _whole_lines(self._blocks):
             while block and self._line <= self._above:
                 block, self._line = block.partition(b"\n")[2], self._line + 1
             start = position = 0
-            while (position := block.find(self._header.mark, position)) >= 0:
+            # A search for one byte is far faster, and most blocks lack some letter of the mark.
+            has_letters = all(byte in block for byte in self._header.mark)
+            while has_letters and (position := block.find(self._header.mark, position)) >= 0:
                 begin, position = block.rfind(b"\n", 0, position) + 1, block.find(b"\n", position)
                 if header := _header(block[begin:position].rstrip(b"\r")):
-                    yield from self._tables(block[start:begin])
+                    yield from self._batches(block[start:begin], may_continue=False)
                     self._take(header)
                     self.skipped.add(_HEADER_COST, self._rows)
                     start, self._line = position + 1, self._line + 1
-            yield from self._tables(block[start:])
+            yield from self._batches(block[start:], may_continue=True)
+        yield from self._batches(b"", may_continue=False)
 
     def _take(self, header: Header) -> None:
         for name in self._wanted:
@@ -143,67 +154,44 @@ class DailyRows:
         self._header = header
         self.names |= dict.fromkeys(header.names)
 
-    def _tables(self, block: bytes) -> Iterator["pa.Table"]:
+    def _batches(self, block: bytes, may_continue: bool) -> Iterator["Batch"]:
+        from exactrel.formats.logs.csv_columns import split_columns
+        from exactrel.formats.logs.row_batches import Batch
+
+        block, self._unfinished = self._unfinished + block.removeprefix(codecs.BOM_UTF8), b""
         if not block:
             return
-        import pyarrow as pa
-
-        names, lines = self._header.names, block.count(b"\n")
+        names, delimiter, _ = self._header
         places = {name: names.index(name) for name in self._wanted if name in names}
-        columns = self._regular(block, places, lines) or self._irregular(block, places)
+        numbers: Any
+        if regular := split_columns(block, delimiter, len(names), places.values(), MAX_LINE_BYTES):
+            lines, numbers = regular.line_count, self._line + regular.line_indices
+            columns: dict[str, Any] = dict(zip(places, regular.cells))
+        else:
+            numbers, columns = self._irregular(block, places, may_continue)
+            lines = block.count(b"\n") - self._unfinished.count(b"\n")
+        rows = len(numbers)
         self._line += lines
-        rows = len(columns[LINE])
         self._rows += rows
         self.skipped.add(lines - rows, self._rows)
         if rows:
-            self.lacking |= set(self._wanted) - set(places)
-            yield pa.table(
-                {
-                    name: columns[name] if name in columns else pa.repeat(b"", rows)
-                    for name in (*self._wanted, LINE)
-                }
-            )
+            self.lacking |= (lacking := self._wanted - places.keys())
+            yield Batch(numbers, columns | {name: [b""] * rows for name in lacking})
 
-    def _regular(self, block: bytes, places: dict[str, int], lines: int) -> dict[str, Any] | None:
-        """The fast way, where every line is a row as wide as the header."""
-        import numpy as np
-        import pyarrow as pa
-        from pyarrow import csv as arrow_csv
+    def _irregular(
+        self, block: bytes, places: dict[str, int], may_continue: bool
+    ) -> tuple[list[int], dict[str, list[bytes]]]:
+        """Each row's line number, and the cells by column.
 
-        kept = [str(place) for place in places.values()]
-        try:
-            table = arrow_csv.read_csv(
-                pa.BufferReader(block),
-                arrow_csv.ReadOptions(
-                    column_names=[str(place) for place in range(len(self._header.names))],
-                    use_threads=False,
-                    block_size=MAX_LINE_BYTES,
-                ),
-                arrow_csv.ParseOptions(delimiter=self._header.delimiter),
-                arrow_csv.ConvertOptions(
-                    include_columns=kept, column_types=dict.fromkeys(kept, pa.binary())
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        numbers = np.arange(self._line, self._line + lines)
-        if table.num_rows != lines:
-            # Empty lines are left out, and an open quote swallows lines in silence.
-            filled = [bool(line.strip(b"\r")) for line in block.split(b"\n")[:-1]]
-            if table.num_rows != len(numbers := numbers[filled]):
-                return None
-        return {**dict(zip(places, table.columns)), LINE: pa.array(numbers, pa.int64())}
-
-    def _irregular(self, block: bytes, places: dict[str, int]) -> dict[str, Any]:
-        import pyarrow as pa
-
+        If the file `may_continue`, a last row with an open quote waits for the next block.
+        """
         width, needed = len(self._header.names), max(self._header.names.index(n) for n in COLUMNS)
         columns: dict[str, list[bytes]] = {name: [] for name in places}
         text = io.StringIO(block.decode("latin-1"), newline="")
         reader = csv.reader(
             text, delimiter=self._header.delimiter, skipinitialspace=True, strict=True
         )
-        line, numbers = self._line, []
+        line, numbers, parsed = self._line, [], 0
         try:
             for row in reader:
                 if any(map(str.strip, row)) and not row[0].startswith(("#", "```")):
@@ -220,8 +208,10 @@ class DailyRows:
                         columns[name].append(
                             row[place].encode("latin-1") if place < len(row) else b""
                         )
-                line = self._line + reader.line_num
+                line, parsed = self._line + reader.line_num, text.tell()
         except csv.Error as error:
-            raise InputError(f"line {line}: {error}; is a quote left open?") from None
-        arrays = {name: pa.array(cells, pa.binary()) for name, cells in columns.items()}
-        return arrays | {LINE: pa.array(numbers, pa.int64())}
+            ran_out = "unexpected end of data" in str(error)
+            if not (may_continue and ran_out and len(block) - parsed <= MAX_LINE_BYTES):
+                raise InputError(f"line {line}: {error}; is a quote left open?") from None
+            self._unfinished = block[parsed:]
+        return numbers, columns

@@ -1,12 +1,12 @@
 """Count drive-days, each once, in whatever order and however often they are listed."""
 
+import itertools
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date
+from operator import getitem
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from exactrel.support.errors import InputError
@@ -22,24 +22,29 @@ class DriveDays:
     """
 
     def __init__(self) -> None:
-        self._known = pa.array([], pa.binary())
+        next_number = itertools.count().__next__
+        self._numbers: dict[str, dict[bytes, int]] = defaultdict(lambda: defaultdict(next_number))
+        """Each drive's number, by model and serial number. Looking up a new drive numbers it."""
+        self._drives = 0
         self._present: dict[int, bytes] = {}
         self.by_day: Counter[date] = Counter()
         self.by_model: Counter[str] = Counter()
         self.repeated: Counter[date] = Counter()
 
-    def _numbered(self, keys: pa.Array) -> NDArray[np.integer]:
-        encoded = pc.dictionary_encode(pa.concat_arrays([self._known, keys]))
-        numbers = encoded.indices.to_numpy()[len(self._known) :]
-        self._known = encoded.dictionary
-        if len(self._known) > MAX_DRIVES:
+    def _numbered(
+        self, serials: list[bytes], models: NDArray[np.integer], names: list[str]
+    ) -> NDArray[np.integer]:
+        of_model = np.array([self._numbers[name] for name in names], object)
+        numbers = np.fromiter(map(getitem, of_model[models], serials), np.intp, len(serials))
+        self._drives = max(self._drives, int(numbers.max()) + 1)
+        if self._drives > MAX_DRIVES:
             raise InputError(f"it has over {MAX_DRIVES:,} drives, the limit; choose with `where`")
         return numbers
 
     def add(
         self,
         days: NDArray[np.integer],
-        serials: pa.Array,
+        serials: list[bytes],
         models: NDArray[np.integer],
         names: list[str],
     ) -> None:
@@ -48,12 +53,11 @@ class DriveDays:
         The arrays give each row's day as an ordinal, its serial number, and its model as an index
         into `names`.
         """
-        spelled = pa.array([name.encode() for name in names], pa.binary()).take(models)
-        drives = self._numbered(pc.binary_join_element_wise(spelled, serials, b"\n"))
+        drives = self._numbered(serials, models, names)
         order = np.argsort(days, kind="stable")
         ordinals, starts = np.unique(days[order], return_index=True)
         for ordinal, rows in zip(ordinals.tolist(), np.split(order, starts[1:])):
-            present = np.zeros(len(self._known) // 8 + 1, np.uint8)
+            present = np.zeros(self._drives // 8 + 1, np.uint8)
             if ordinal in self._present:
                 before = np.frombuffer(zlib.decompress(self._present[ordinal]), np.uint8)
                 present[: len(before)] = before

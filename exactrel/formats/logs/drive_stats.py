@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from exactrel.formats.logs.daily_records import DailyRecords
-from exactrel.formats.logs.daily_rows import COLUMNS, FLAGS, LINE, DailyRows, cell_text
+from exactrel.formats.logs.daily_rows import COLUMNS, FLAGS, DailyRows, cell_text
 from exactrel.formats.logs.dates import AmbiguousError, DateReader, date_order
 from exactrel.formats.logs.table_files import TableFile
 from exactrel.formats.logs.tables import is_total, plain_name
@@ -21,7 +21,7 @@ from exactrel.support.phrases import some_of
 from exactrel.support.progress import report
 
 if TYPE_CHECKING:
-    import pyarrow as pa
+    from exactrel.formats.logs.row_batches import Batch
 
 BATCH_ROWS = 250_000
 MAX_FAILURES = 2_000_000
@@ -92,57 +92,42 @@ class _FileDates:
         return _day(text, "mdy")
 
 
-def _distinct(column: "pa.ChunkedArray") -> tuple[list[str], Any]:
+def _distinct(batch: "Batch", name: str) -> tuple[list[str], Any]:
     """The different texts of a column, and each row's place among them."""
-    encoded = column.combine_chunks().dictionary_encode()
-    return list(map(cell_text, encoded.dictionary.to_pylist())), encoded.indices.to_numpy()
+    cells, places = batch.distinct(name)
+    return list(map(cell_text, cells)), places
 
 
 class _BadCell(InputError):
     """Its message begins with the number of its line."""
 
 
-def _each_row(table: "pa.Table", name: str, parse: Callable[[list[str]], Iterable[Any]]) -> Any:
+def _each_row(batch: "Batch", name: str, parse: Callable[[list[str]], Iterable[Any]]) -> Any:
     """What a column means in each row. `parse` sees each different text once."""
     import numpy as np
 
-    texts, places = _distinct(table[name])
+    texts, places = _distinct(batch, name)
     try:
         return np.array(list(parse(texts)))[places]
     except InputError as error:
         for place, text in enumerate(texts):
             if shown(text) in str(error):
-                line = table[LINE][int(np.argmax(places == place))].as_py()
+                line = batch.lines[int(np.argmax(places == place))]
                 raise _BadCell(f"{line}: {error if text else f'its {name} is blank'}") from None
         raise
 
 
-def _without_totals(table: "pa.Table") -> tuple["pa.Table", bool]:
+def _without_totals(batch: "Batch") -> tuple["Batch", bool]:
     """Without blank rows either; and whether there were totals. Such rows have no date."""
     import numpy as np
-    import pyarrow.compute as pc
 
-    dated = _each_row(table, "date", lambda texts: (text[:1].isdigit() for text in texts))
+    dated = _each_row(batch, "date", lambda texts: (text[:1].isdigit() for text in texts))
     if dated.all():
-        return table, False
+        return batch, False
     labels = [name for name in COLUMNS if name != "failure"]
-    total = ~dated & np.any([_each_row(table, n, partial(map, is_total)) for n in labels], axis=0)
-    joined = pc.binary_join_element_wise(*(table[name] for name in COLUMNS), b"")
-    blank = pc.equal(joined, b"").to_numpy(zero_copy_only=False)
-    return table.filter(~(total | blank)), bool(total.any())
-
-
-def _batches(tables: Iterable["pa.Table"]) -> Iterator["pa.Table"]:
-    import pyarrow as pa
-
-    waiting: list[pa.Table] = []
-    for table in tables:
-        waiting.append(table)
-        if sum(map(len, waiting)) >= BATCH_ROWS:
-            yield pa.concat_tables(waiting)
-            waiting = []
-    if waiting:
-        yield pa.concat_tables(waiting)
+    total = ~dated & np.any([_each_row(batch, n, partial(map, is_total)) for n in labels], axis=0)
+    blank = np.all([batch.columns[name] == b"" for name in COLUMNS], axis=0)
+    return batch.filter(~(total | blank)), bool(total.any())
 
 
 class _Conditions:
@@ -169,7 +154,7 @@ class _Conditions:
                     ]
         self.columns = list(dict.fromkeys(name for name, _ in self._values))
 
-    def filter(self, table: "pa.Table", dates: _FileDates) -> "pa.Table":
+    def filter(self, batch: "Batch", dates: _FileDates) -> "Batch":
         def allowed(name: str, texts: list[str]) -> Iterator[bool]:
             wanted, unwanted = (self._values.get((name, equal), ()) for equal in (True, False))
             if len(self._examples[name]) < 1000:
@@ -180,9 +165,9 @@ class _Conditions:
 
         kept = None
         for name in self.columns:
-            these = _each_row(table, name, partial(allowed, name))
+            these = _each_row(batch, name, partial(allowed, name))
             kept = these if kept is None else kept & these
-        return table if kept is None else table.filter(kept)
+        return batch if kept is None else batch.filter(kept)
 
     def unmet(self) -> list[str]:
         return [
@@ -222,15 +207,17 @@ class Fleet:
         self._remarks[remark].append(os.path.basename(name))
 
     def _read_rows(self, rows: DailyRows | DailyRecords, name: str, done: float | None) -> None:
+        from exactrel.formats.logs.row_batches import merged
+
         dates, filled, has_totals = _FileDates(name), 0, False
         unnamed: Counter[tuple[int, str]] = Counter()
-        for batch in _batches(rows):
+        for whole in merged(rows, BATCH_ROWS):
             report("reading Drive Stats", done)
-            table, totals = _without_totals(batch)
-            filled, has_totals = filled + len(table), has_totals or totals
-            rows.skipped.add(len(batch) - len(table), filled)
-            if len(table) and len(table := self._conditions.filter(table, dates)):
-                self._add(table, dates, unnamed)
+            batch, totals = _without_totals(whole)
+            filled, has_totals = filled + len(batch), has_totals or totals
+            rows.skipped.add(len(whole) - len(batch), filled)
+            if len(batch) and len(batch := self._conditions.filter(batch, dates)):
+                self._add(batch, dates, unnamed)
         self._columns |= rows.names
         for remark, holds in {
             "files with no rows": not filled,
@@ -245,26 +232,22 @@ class Fleet:
             if holds:
                 self._remarks[remark].append(name)
 
-    def _add(self, table: "pa.Table", dates: _FileDates, unnamed: Counter[tuple[int, str]]) -> None:
+    def _add(self, batch: "Batch", dates: _FileDates, unnamed: Counter[tuple[int, str]]) -> None:
         import numpy as np
-        import pyarrow as pa
-        import pyarrow.compute as pc
 
-        days = _each_row(table, "date", lambda texts: map(date.toordinal, dates(texts)))
-        failed = _each_row(table, "failure", lambda texts: map(_failed, texts))
-        names, models = _distinct(table["model"])
+        days = _each_row(batch, "date", lambda texts: map(date.toordinal, dates(texts)))
+        failed = _each_row(batch, "failure", lambda texts: map(_failed, texts))
+        names, models = _distinct(batch, "model")
         names = [name or "unknown" for name in names]
-        serials = table["serial_number"].combine_chunks().view(pa.string())
-        serials = pc.ascii_trim_whitespace(serials).view(pa.binary())
-        blank, stand_ins = pc.equal(serials, b""), []
-        for row in np.flatnonzero(blank):
-            unnamed[key := (days[row], names[models[row]])] += 1
-            stand_ins.append(f"unnamed {unnamed[key]}".encode())
-        if stand_ins:
-            serials = pc.replace_with_mask(serials, blank, pa.array(stand_ins))
+        serials = list(map(bytes.strip, batch.columns["serial_number"].tolist()))
+        if not all(serials):
+            for row, serial in enumerate(serials):
+                if not serial:
+                    unnamed[key := (days[row], names[models[row]])] += 1
+                    serials[row] = f"unnamed {unnamed[key]}".encode()
         self._days.add(days, serials, models, names)
         self._failures.update(
-            (date.fromordinal(days[row]), cell_text(serials[row].as_py()), names[models[row]])
+            (date.fromordinal(days[row]), cell_text(serials[row]), names[models[row]])
             for row in np.flatnonzero(failed).tolist()
         )
         for what, count, limit in (

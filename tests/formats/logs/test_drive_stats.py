@@ -1,3 +1,4 @@
+import csv
 import gzip
 import io
 import random
@@ -13,6 +14,7 @@ from exactrel import read_log
 from exactrel.arithmetic.results import Measure, certify
 from exactrel.counting.poisson import poisson_interval, poisson_limit
 from exactrel.formats.logs import daily_rows, drive_stats
+from exactrel.formats.logs.csv_columns import split_columns
 from exactrel.formats.logs.daily_rows import is_daily_header
 from exactrel.support.errors import InputError, NotExactError
 from tests.formats.io.packing import zipped
@@ -122,6 +124,74 @@ def test_shuffled_and_repeated_rows_agree_with_sets(tmp_path, monkeypatch):
     assert stats.drives == max(Counter(day for day, *_ in distinct).values())
     assert "no drive-days: 2024-01-02, 2024-01-04, 2024-01-06 and 5 more" in str(stats.notes)
     assert "fail on more than one day" in str(stats.notes)
+
+
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("block_bytes", [61, 400, 2**22])
+def test_quoted_cells_in_any_order_of_columns(
+    tmp_path, monkeypatch, quoting, line_end, block_bytes
+):
+    monkeypatch.setattr(daily_rows, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(drive_stats, "BATCH_ROWS", 20)
+    chance = random.Random(block_bytes + len(line_end))
+    names = chance.sample([*daily_rows.COLUMNS, "note", "other"], 6)
+    texts = ["Oak", "Elm 4T"] * 5 + ["a,b", '3.5"', '"', "two\nlines", "Ü", "long" * 30]
+    rows = [
+        {name: chance.choice(texts) for name in names}
+        | {"date": "2024-01-01", "serial_number": f"S,{n}", "failure": int(n % 7 == 0)}
+        for n in range(200)
+    ]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, names, quoting=quoting)
+    writer.writeheader()
+    writer.writerows(rows)
+    stats = read_drive_stats(saved(tmp_path, {"a.csv": text.getvalue().replace("\r\n", line_end)}))
+    models = {row["serial_number"]: row["model"].replace("\n", " ") for row in rows}
+    assert dict(stats.model_days) == Counter(models.values())
+    assert {failure[1:] for failure in stats.failures} == set(list(models.items())[::7])
+    assert stats.notes == ()
+
+
+def test_split_columns_agrees_with_the_csv_module_or_declines():
+    chance, taken = random.Random(3), 0
+    for _ in range(4000):
+        pieces = chance.choices(["a", "bc", ",", '"', "\n", "\r\n"], [3, 3, 4, 4, 1, 1], k=8)
+        text = "".join(pieces) + "\n"
+        if found := split_columns(text.encode(), ",", 3, range(3), 100):
+            taken += 1
+            rows = list(csv.reader(io.StringIO(text, newline="")))
+            cells = [[cell.decode() for cell in row] for row in zip(*found.cells)]
+            assert list(zip(found.line_indices, cells)) == [r for r in enumerate(rows) if r[1]]
+            assert found.line_count == len(rows)
+    assert taken > 100
+
+
+@pytest.mark.parametrize("block_bytes", [61, 2**22])
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("2/2/18,A,Oak,8,0,1,1\n2/2/18,B,Oak,8,0\n", "line 42: it has 7 columns"),
+        ("2/2/18,A,Oak,8,2,1\n", "line 42: .*'2', where 0 or 1"),
+        ('2/2/18,A,Oak,8,0,"1\n', "line 42: .*quote left open"),
+        ('2/2/18,A,Oak,8,0,"1\n' + HEADER + '"\n', "line 42: .*quote left open"),
+    ],
+)
+def test_faults_keep_their_lines_after_cells_of_two_lines(
+    tmp_path, monkeypatch, block_bytes, rows, message
+):
+    monkeypatch.setattr(daily_rows, "BLOCK_BYTES", block_bytes)
+    text = HEADER + '2/2/18,A,Oak,8,0,"one\ntwo"\n' * 20 + rows
+    with pytest.raises(InputError, match=message):
+        read_drive_stats(saved(tmp_path, {"a.csv": text}))
+
+
+def test_a_row_that_never_ends_is_refused_at_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(daily_rows, "BLOCK_BYTES", 200)
+    monkeypatch.setattr(daily_rows, "MAX_LINE_BYTES", 1000)
+    text = HEADER + "2/2/18,A,Oak,8,0,1" + ',"\n"' * 1000 + "\n"
+    with pytest.raises(InputError, match="line 2: .*quote left open"):
+        read_drive_stats(saved(tmp_path, {"a.csv": text}))
 
 
 def test_a_files_name_settles_its_dates_and_drives_need_no_serial(tmp_path):
