@@ -7,6 +7,7 @@ underflow by more than their last bits.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,19 @@ from numpy.typing import NDArray
 
 from exactrel.markov.transient.simd import (
     WIDTH,
+    ZEROS,
+    Value,
     broadcast,
+    compiled,
     fma,
+    fold,
     gather_with_next,
+    interleaved,
     load,
+    minimum,
     store,
-    store_interleaved,
     unless_below,
 )
-from exactrel.support.compiling import compiled, inlined
 
 DoubleDoubles = NDArray[np.float64]
 """One axis, usually the last, holds the high and the low part of each number."""
@@ -78,49 +83,61 @@ def _zeros(*shape: int) -> DoubleDoubles:
     return spare[-spare.ctypes.data // 8 % WIDTH :][: len(spare) - WIDTH].reshape(shape)
 
 
-@inlined
-def _add_product(high: Any, low: Any, a: Any, a_low: Any, x: Any, x_low: Any) -> tuple[Any, Any]:
-    product = a * x
-    rest = fma(a_low, x, fma(a, x_low, fma(a, x, broadcast(0.0) - product)))
-    total = high + product
-    taken = total - high
-    return total, low + (((high - (total - taken)) + (product - taken)) + rest)
+def _sum_of_products(
+    first: Value, end: Value, factors: Callable[[Value], tuple[Value, ...]]
+) -> list[Value]:
+    """The high and low part of a sum of terms a·x. `factors` gives both parts of a, then of x."""
 
+    def add_term(term: Value, high: Value, low: Value) -> tuple[Value, Value]:
+        a, a_low, x, x_low = factors(term)
+        product = a * x
+        rest = fma(a_low, x, fma(a, x_low, fma(a, x, -product)))
+        total = high + product
+        taken = total - high
+        return total, low + (((high - (total - taken)) + (product - taken)) + rest)
 
-@inlined
-def _folded(high: Any, low: Any) -> tuple[Any, Any]:
-    total = high + low
-    return total, low - (total - high)
+    def add_run(start: Value, high: Value, low: Value) -> tuple[Value, Value]:
+        high, low = fold(start, minimum(start + RUN, end), add_term, high, low)
+        total = high + low
+        return total, low - (total - high)
+
+    return fold(first, end, add_run, ZEROS, ZEROS, step=RUN)
 
 
 @compiled
 def _times_vector(
-    starts: NDArray[np.int64],
-    places: Places,
-    values: DoubleDoubles,
-    vectors: DoubleDoubles,
-    tiny: float,
-    readings: DoubleDoubles,
-    dropped: DoubleDoubles,
+    starts: Value,
+    places: Value,
+    values: Value,
+    slices: Value,
+    first: Value,
+    second: Value,
+    tiny: Value,
+    steps: Value,
+    readings: Value,
+    dropped: Value,
 ) -> None:
-    least, gone = broadcast(tiny), broadcast(0.0)
-    for step in range(len(readings)):
-        x, y = vectors[step & 1], vectors[1 - (step & 1)]
-        for rows in range(len(starts) - 1):
-            high = low = broadcast(0.0)
-            for e in range(starts[rows], starts[rows + 1]):
-                a, a_low = load(values, 2 * e * WIDTH), load(values, (2 * e + 1) * WIDTH)
-                b, b_low = gather_with_next(x, places, e * WIDTH)
-                high, low = _add_product(high, low, a, a_low, b, b_low)
-                if (e - starts[rows]) & (RUN - 1) == RUN - 1:
-                    high, low = _folded(high, low)
-            high, low = _folded(high, low)
+    """The vector starts in `first`, and each step moves it to the other of `first` and `second`."""
+    least = broadcast(tiny)
+
+    def take_step(step: Value, x: Value, y: Value, gone: Value) -> tuple[Value, ...]:
+        def factors(term: Value) -> tuple[Value, ...]:
+            at = term * (2 * WIDTH)
+            gathered = gather_with_next(x, places, term * WIDTH)
+            return load(values, at), load(values, at + WIDTH), *gathered
+
+        def multiply_slice(rows: Value, gone: Value) -> list[Value]:
+            high, low = _sum_of_products(starts[rows], starts[rows + 1], factors)
             kept = unless_below(high, high, least)
-            gone = gone + (high - kept)
-            store_interleaved(y, 2 * rows * WIDTH, kept, unless_below(low, high, least))
+            store(y, rows * (2 * WIDTH), interleaved(kept, unless_below(low, high, least)))
+            return [gone + (high - kept)]
+
+        [gone] = fold(0, slices, multiply_slice, gone)
         for k in range(0, 4 * WIDTH, WIDTH):
-            store(readings, 4 * WIDTH * step + k, load(y, len(y) - 4 * WIDTH + k))
-    store(dropped, 0, gone)
+            store(readings, step * (4 * WIDTH) + k, load(y, (slices - 2) * (2 * WIDTH) + k))
+        return y, x, gone
+
+    store(dropped, 0, fold(0, steps, take_step, first, second, ZEROS)[-1])
 
 
 def times_vector(
@@ -134,41 +151,34 @@ def times_vector(
     vectors = _zeros(2, vector.size)
     vectors[0] = vector.ravel()
     readings, dropped = np.empty((steps, 2 * WIDTH, 2)), np.empty(WIDTH)
-    _times_vector(*matrix, vectors, tiny, readings, dropped)
+    _times_vector(*matrix, len(matrix.starts) - 1, *vectors, float(tiny), steps, readings, dropped)
     return vectors[steps & 1].reshape(-1, 2), readings, 2 * float(dropped.sum())
 
 
 @compiled
 def _times_tile(
-    starts: NDArray[np.int64],
-    columns: Places,
-    values: DoubleDoubles,
-    x: DoubleDoubles,
-    y: DoubleDoubles,
-    tiny: float,
+    starts: Value, columns: Value, values: Value, rows: Value, x: Value, y: Value, tiny: Value
 ) -> None:
     least = broadcast(tiny)
-    for row in range(len(y)):
-        high = low = broadcast(0.0)
-        for e in range(starts[row], starts[row + 1]):
-            a, a_low, place = (
-                broadcast(values[e, 0]),
-                broadcast(values[e, 1]),
-                2 * WIDTH * columns[e],
-            )
-            high, low = _add_product(high, low, a, a_low, load(x, place), load(x, place + WIDTH))
-            if e & (RUN - 1) == 0:
-                high, low = _folded(high, low)
-        high, low = _folded(high, low)
-        store(y, 2 * row * WIDTH, unless_below(high, high, least))
-        store(y, (2 * row + 1) * WIDTH, unless_below(low, high, least))
+
+    def factors(term: Value) -> tuple[Value, ...]:
+        a, a_low = broadcast(values[term * 2]), broadcast(values[term * 2 + 1])
+        at = columns[term] * (2 * WIDTH)
+        return a, a_low, load(x, at), load(x, at + WIDTH)
+
+    def multiply_row(row: Value) -> None:
+        high, low = _sum_of_products(starts[row], starts[row + 1], factors)
+        store(y, row * (2 * WIDTH), unless_below(high, high, least))
+        store(y, row * (2 * WIDTH) + WIDTH, unless_below(low, high, least))
+
+    fold(0, rows, multiply_row)
 
 
 def times_tiles(matrix: CsrMatrix, tiles: DoubleDoubles, tiny: float) -> DoubleDoubles:
     """The product with a dense matrix, which has its entry (i, j) at [j // WIDTH, i, :, j % WIDTH]."""
     product = _zeros(*tiles.shape)
     for x, y in zip(tiles, product):
-        _times_tile(*matrix, x, y, tiny)
+        _times_tile(*matrix, len(y), x, y, tiny)
     return product
 
 

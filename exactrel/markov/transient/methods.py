@@ -39,7 +39,7 @@ MAX_SECONDS = 90
 TRIAL_SECONDS = 2
 """For a chain to show that it will mix in time."""
 LOADING_SECONDS = 1.2
-"""What compiled code costs before it starts."""
+"""The most that compiled code costs before it starts. Quicker work does without numpy."""
 MAX_BITS = 1_000_000
 _REMEDY = "try fewer `digits` or a shorter `mission`"
 

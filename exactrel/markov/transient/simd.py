@@ -1,138 +1,189 @@
-"""A SIMD vector of eight doubles, as a type for code that numba compiles.
+"""Compile small kernels on SIMD vectors of eight doubles, with LLVM by way of llvmlite.
 
-numba vectorizes no loop that reads through an array of indices. LLVM maps this type onto whatever
-registers the processor has, and rounds each element as IEEE 754 says. Arrays must be contiguous;
-they are indexed as if flat, and without checks.
+A kernel is a Python function that runs once, on Values, and each operation on those emits an
+instruction. LLVM maps the vectors onto whatever registers the processor has, and rounds each element
+as IEEE 754 says. numba would vectorize no loop that reads through an array of indices, and takes
+many times longer to load than this takes to compile. Arrays are indexed as if flat, without checks.
 """
 
-import operator
+import ctypes
+from collections.abc import Callable, Iterable
+from functools import cache, wraps
 from typing import Any
 
-from llvmlite import ir  # type: ignore[import-untyped, unused-ignore]
-from numba.core import cgutils, types
-from numba.core.types.containers import UniTuple
-from numba.extending import intrinsic, models, overload, register_model
+import numpy as np
+from llvmlite import binding, ir  # type: ignore[import-untyped, unused-ignore]
 
 WIDTH = 8
 """The doubles in one vector."""
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INDEX = ir.IntType(64)
+_DOUBLE, _INDEX, _INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+_ELEMENTS = {"float64": _DOUBLE, "int64": _INDEX, "uint32": _INT32}
 
 
-class _Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="float64x8")
+class Value:
+    """An integer, a double, a vector or an array, in the kernel that is being compiled."""
+
+    def __init__(self, builder: Any, code: Any) -> None:
+        self.builder, self.code = builder, code
+
+    def emit(self, instruction: str, *operands: Any, **options: Any) -> "Value":
+        """The result of one of the methods of llvmlite's IRBuilder."""
+        emitted = getattr(self.builder, instruction)(*map(_code, operands), **options)
+        return Value(self.builder, emitted)
+
+    def _arithmetic(self, name: str, other: "Value | int") -> "Value":
+        return self.emit(name if self.code.type == _INDEX else f"f{name}", self, other)
+
+    def __add__(self, other: "Value | int") -> "Value":
+        return self._arithmetic("add", other)
+
+    def __sub__(self, other: "Value | int") -> "Value":
+        return self._arithmetic("sub", other)
+
+    def __mul__(self, other: "Value | int") -> "Value":
+        return self._arithmetic("mul", other)
+
+    def __neg__(self) -> "Value":
+        return self.emit("fneg", self)
+
+    def __getitem__(self, index: "Value | int") -> "Value":
+        """An array's element. An unsigned one is widened, to serve as an index."""
+        element = self.emit("load", self.emit("gep", self, [_code(index)]))
+        return self.emit("zext", element, _INDEX) if element.code.type == _INT32 else element
 
 
-_vector = _Vector()
-register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+ZEROS: Any = _VECTOR(None)
+"""The vector of zeros, as a first value for `fold`."""
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, of: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), of.as_pointer())
+def _code(operand: Any) -> Any:
+    if isinstance(operand, Value):
+        return operand.code
+    return _INDEX(operand) if isinstance(operand, int) else operand
 
 
-def _picked(builder: Any, a: Any, b: Any, places: Any) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
-    return builder.shuffle_vector(a, b, mask)
+def _address(array: Value, index: Value | int, of: Any) -> Value:
+    return array.emit("bitcast", array.emit("gep", array, [_code(index)]), of.as_pointer())
 
 
-@intrinsic
-def broadcast(_typing: Any, value: Any) -> Any:
-    """The value in every element."""
-
-    def build(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
-        return _picked(builder, first, first, [0] * WIDTH)
-
-    return _vector(types.float64), build
+def _picked(a: Value, b: Value, places: Iterable[int]) -> Value:
+    mask = list(places)
+    return a.emit("shuffle_vector", a, b, ir.VectorType(_INT32, len(mask))(mask))
 
 
-@intrinsic
-def load(_typing: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], _VECTOR), align=8)
-
-    return _vector(array, types.intp), build
+def broadcast(value: Value) -> Value:
+    """The double in every element."""
+    first = value.emit("insert_element", _VECTOR(ir.Undefined), value, _INT32(0))
+    return _picked(first, first, [0] * WIDTH)
 
 
-@intrinsic
-def store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        builder.store(
-            args[2], _address(context, builder, array, args[0], args[1], _VECTOR), align=8
-        )
-
-    return types.void(array, types.intp, _vector), build
+def load(array: Value, index: Value | int, of: Any = _VECTOR) -> Value:
+    return array.emit("load", _address(array, index, of), align=8)
 
 
-@intrinsic
-def gather_with_next(_typing: Any, array: Any, places: Any, index: Any) -> Any:
-    """The doubles at the next eight of these unsigned places, and the doubles just after them."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _address(
-            context, builder, places, args[1], args[2], context.get_data_type(places.dtype)
-        )
-        pair, parts = ir.VectorType(ir.DoubleType(), 2), []
-        for element in range(WIDTH):
-            place = builder.zext(builder.load(builder.gep(first, [_INDEX(element)])), _INDEX)
-            address = _address(context, builder, array, args[0], place, pair)
-            parts.append(builder.load(address, align=8))
-        while len(parts) > 2:
-            both = range(2 * parts[0].type.count)
-            parts = [_picked(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2])]
-        halves = [_picked(builder, parts[0], parts[1], range(k, 2 * WIDTH, 2)) for k in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return UniTuple(_vector, 2)(array, places, types.intp), build
+def store(array: Value, index: Value | int, vector: Value) -> None:
+    array.emit("store", vector, _address(array, index, vector.code.type), align=8)
 
 
-@intrinsic
-def store_interleaved(_typing: Any, array: Any, index: Any, firsts: Any, seconds: Any) -> Any:
+def gather_with_next(array: Value, places: Value, index: Value) -> tuple[Value, Value]:
+    """The doubles at the next eight of these places, and the doubles just after them."""
+    parts = [load(array, places[index + k], ir.VectorType(_DOUBLE, 2)) for k in range(WIDTH)]
+    while len(parts) > 2:
+        both = range(2 * parts[0].code.type.count)
+        parts = [_picked(a, b, both) for a, b in zip(parts[::2], parts[1::2])]
+    left, right = parts
+    return _picked(left, right, range(0, 2 * WIDTH, 2)), _picked(
+        left, right, range(1, 2 * WIDTH, 2)
+    )
+
+
+def interleaved(firsts: Value, seconds: Value) -> Value:
     """Sixteen doubles, from the two in turn."""
-
-    def build(context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        mixed = _picked(
-            builder, args[2], args[3], [k // 2 + k % 2 * WIDTH for k in range(2 * WIDTH)]
-        )
-        builder.store(
-            mixed, _address(context, builder, array, args[0], args[1], mixed.type), align=8
-        )
-
-    return types.void(array, types.intp, _vector, _vector), build
+    return _picked(firsts, seconds, (k // 2 + k % 2 * WIDTH for k in range(2 * WIDTH)))
 
 
-@intrinsic
-def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(a: Value, b: Value, c: Value) -> Value:
     """a·b + c, rounded once on any processor."""
-
-    def build(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fma.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
-
-    return _vector(_vector, _vector, _vector), build
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    function = a.builder.module.declare_intrinsic(f"llvm.fma.v{WIDTH}f64", fnty=kind)
+    return a.emit("call", function, [a.code, b.code, c.code])
 
 
-@intrinsic
-def unless_below(_typing: Any, value: Any, key: Any, least: Any) -> Any:
+def unless_below(value: Value, key: Value, least: Value) -> Value:
     """The value, but zero in the elements where the key is below the least."""
-
-    def build(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *args[1:]), _VECTOR(None), args[0])
-
-    return _vector(_vector, _vector, _vector), build
+    return value.emit("select", key.emit("fcmp_ordered", "<", key, least), ZEROS, value)
 
 
-def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_typing: Any, a: Any, b: Any) -> Any:
-        return _vector(a, b), lambda _, builder, __, args: getattr(builder, instruction)(*args)
-
-    overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _vector else None)
+def minimum(a: Value, b: Value) -> Value:
+    """The lesser of two integers."""
+    return a.emit("select", a.emit("icmp_signed", "<", a, b), a, b)
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+def fold(
+    first: Value | int, end: Value, body: Callable[..., Any], *initial: Any, step: int = 1
+) -> list[Value]:
+    """The loop `for index in range(first, end, step): values = body(index, *values)`.
+
+    Gives the last values, which start as the `initial` ones.
+    """
+    builder = end.builder
+    before, (test, inside, after) = builder.block, (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index, *values = carried = [end.emit("phi", _code(v).type) for v in (first, *initial)]
+    end.emit("cbranch", end.emit("icmp_signed", "<", index, end), inside, after)
+    builder.position_at_end(inside)
+    following = body(index, *values) or ()
+    for value, old, new in zip(carried, (first, *initial), (index + step, *following), strict=True):
+        value.code.add_incoming(_code(old), before)
+        value.code.add_incoming(_code(new), builder.block)
+    builder.branch(test)
+    builder.position_at_end(after)
+    return values
+
+
+def _types(kind: str) -> tuple[Any, Any]:
+    """For a Python number or an array's dtype, the argument's type in LLVM and in ctypes."""
+    if kind in _ELEMENTS:
+        element = _ELEMENTS[kind]
+        return element.as_pointer(), np.ctypeslib.ndpointer(np.dtype(kind), flags="C_CONTIGUOUS")
+    return {"int": (_INDEX, ctypes.c_int64), "float": (_DOUBLE, ctypes.c_double)}[kind]
+
+
+@cache
+def _machine_code(kernel: Callable[..., None], kinds: tuple[str, ...]) -> Any:
+    in_llvm, in_ctypes = zip(*map(_types, kinds))
+    function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), in_llvm), "kernel")
+    function.module.triple = binding.get_process_triple()
+    builder = ir.IRBuilder(function.append_basic_block())
+    kernel(*(Value(builder, argument) for argument in function.args))
+    builder.ret_void()
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system.
+        features = ""
+    machine = binding.Target.from_triple(function.module.triple).create_target_machine(
+        binding.get_host_cpu_name(), features, jit=True
+    )
+    module = binding.parse_assembly(str(function.module))
+    module.verify()
+    engine = binding.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    call: Any = ctypes.CFUNCTYPE(None, *in_ctypes)(engine.get_function_address("kernel"))
+    call.engine = engine  # It owns the machine code.
+    return call
+
+
+def compiled(kernel: Callable[..., None]) -> Callable[..., None]:
+    """Compile a kernel at its first call, which takes ints, floats and contiguous numpy arrays."""
+
+    @wraps(kernel)
+    def call(*arguments: Any) -> None:
+        kinds = (a.dtype.name if isinstance(a, np.ndarray) else type(a).__name__ for a in arguments)
+        _machine_code(kernel, tuple(kinds))(*arguments)
+
+    return call
