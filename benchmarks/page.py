@@ -27,9 +27,15 @@ TYPE_AND_WAIT = """([field, text]) => new Promise((done) => {
 if __name__ == "__main__":
     presets = tomllib.loads((ROOT / "web" / "presets.toml").read_text(encoding="utf-8"))
     with tempfile.TemporaryDirectory() as folder, browser_pages(Path(folder)) as site:
+        page = site.new_page()
         began = time.perf_counter()
-        page = site.open()
-        row("the first answer, with nothing cached", time.perf_counter() - began, "8 s")
+        page.goto(site.address)
+        page.wait_for_selector(".floor")
+        row("the first answer shown, with nothing cached", time.perf_counter() - began, "1 s")
+        page.fill("#hosts", "13")
+        settle(page)
+        seconds = time.perf_counter() - began
+        row("the first typed answer, from opening the page", seconds, "8 s", "typed at once")
         for model, examples in presets.items():
             page.select_option("#model", model)
             for name, inputs in examples.items():

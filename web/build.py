@@ -88,7 +88,7 @@ def _assemble(site: Path, scratch: Path) -> None:
         for inner, name in names.items():
             shutil.copyfile(scratch / package / "package" / inner, vendor / name)
     inputs = scratch / PYODIDE / "package", _pack_sources(scratch)
-    outputs = vendor / "python_stdlib.zip", scratch / "packages.tar"
+    outputs = vendor / "python_stdlib.zip", scratch / "packages.tar", site / "prebuilt.js"
     _run("compile the Python", "node", WEB / "precompile.mjs", *inputs, *outputs)
     # Some servers undo the compression of a file that is named .gz.
     (site / "packages.bin").write_bytes(gzip.compress(outputs[1].read_bytes(), 6))

@@ -27,12 +27,16 @@ MISSION = {
     "default": "1y",
     "choices": [],
     "varies": True,
+    "repeated": False,
 }
 SPANS = ("1y", "5y", "10y")
 FOR_FILES = ("tier", "pool", "partial")
 NUMERIC = ("N", "TIME", "SIZE", "BANDWIDTH", "SHARE", "RATE")
 READ_ERRORS = ("ure", "latent_errors", "scrub")
 FACTORS = ("1/4", "7/20", "1/2", "7/10", "1", "7/5", "2", "14/5", "4")
+# Between the values of a repeated option: a new line, a semicolon, a comma that is not within a
+# number, or a space before the next "SIZE@". Other spaces belong to a value, as in "3@100 FIT".
+SEPARATOR = re.compile(r"[\n;]|,(?!\d)|(?<!\d),|(?<![@\s])\s+(?=[\d.][^\s@]*\s*@)")
 
 
 def _parameters(model: str) -> dict[str, Any]:
@@ -42,13 +46,17 @@ def _parameters(model: str) -> dict[str, Any]:
 
 def _field(name: str, parameter: Any) -> Json:
     choices = ["true"] if parameter.metavar == "SWITCH" else parameter.metavar.split("|")
+    help_text = parameter.help
+    if parameter.repeated:
+        help_text = help_text.partition("; repeat")[0] + ". For several, write one on each line"
     return {
         "name": name,
-        "help": parameter.help,
+        "help": help_text,
         "topic": parameter.topic or "The layout",
         "default": str(parameter.default) if type(parameter.default) in (str, int) else "",
         "choices": choices if parameter.metavar == "SWITCH" or len(choices) > 1 else [],
         "varies": parameter.metavar in NUMERIC,
+        "repeated": parameter.repeated,
     }
 
 
@@ -71,11 +79,15 @@ def _in_flags(message: str) -> str:
     return re.sub(r"`([a-z_]+)`", lambda match: _flag(match[1]), message)
 
 
+def _split(text: str) -> list[str]:
+    return [value.strip() for value in SEPARATOR.split(text) if value.strip()]
+
+
 def _values(model: str, inputs: dict[str, str]) -> Json:
     known = _parameters(model)
     for name in inputs.keys() - {*known, "mission"}:
         raise InputError(f"this page has no field {name[:60]!r} for {model}")
-    return {n: t.split() if n in known and known[n].repeated else t for n, t in inputs.items()}
+    return {n: _split(t) if n in known and known[n].repeated else t for n, t in inputs.items()}
 
 
 @lru_cache(8)
@@ -223,7 +235,5 @@ def point(model: str, inputs: dict[str, str]) -> Json | None:
 
 def respond(request: str) -> str:
     question, *arguments = json.loads(request)
-    answers: dict[str, Callable[..., Any]] = {
-        f.__name__: f for f in (describe, solve, steps, point)
-    }
+    answers: dict[str, Callable[..., Any]] = {f.__name__: f for f in (solve, steps, point)}
     return json.dumps(answers[question](*arguments))

@@ -1,5 +1,6 @@
-"""Runs under Pyodide during the build: solve the presets, and keep the bytecode of what that loaded."""
+"""Runs under Pyodide during the build: answer the presets, and keep the bytecode of what that loaded."""
 
+import json
 import os
 import py_compile
 import sys
@@ -9,16 +10,35 @@ from pathlib import Path
 
 PACKAGES = "/packages"
 UNCHECKED = py_compile.PycInvalidationMode.UNCHECKED_HASH
+OPENING_CHART = "parity"
 
 
-def loaded_sources():
+def write_prebuilt():
+    """A JavaScript module with the form, and each question that the page asks of a preset, answered."""
     sys.path.append(PACKAGES)
     import calculator
 
-    for model, form in calculator.describe().items():
+    answers = []
+
+    def record(*question):
+        answer = json.loads(calculator.respond(json.dumps(question)))
+        answers.append([question, answer])
+        return answer
+
+    models = calculator.describe()
+    for model, form in models.items():
         for name, inputs in form["presets"].items():
-            if error := calculator.solve(model, inputs).get("error"):
+            if error := record("solve", model, inputs).get("error"):
                 raise SystemExit(f"the preset {name!r} fails: {error}")
+            for value in record("steps", model, inputs, OPENING_CHART)["values"]:
+                record("point", model, inputs | {OPENING_CHART: value["text"]})
+    Path("/tmp/prebuilt.js").write_text(
+        f"export const models = {json.dumps(models)};\n"
+        f"export const answers = {json.dumps(answers)};\n"
+    )
+
+
+def loaded_sources():
     files = (getattr(module, "__file__", None) or "" for module in list(sys.modules.values()))
     return {file for file in files if file.endswith(".py")}
 
@@ -48,6 +68,7 @@ def write_packages(sources):
             packages.add(f"{PACKAGES}/{entry}", entry)
 
 
+write_prebuilt()
 used = loaded_sources()
 write_stdlib(used)
 write_packages(used)

@@ -2,17 +2,20 @@
 
 import re
 import shlex
+from itertools import pairwise
 
 import pytest
 
-from tests.web.serving import settle
+from tests.web.serving import as_shown, figures, settle, wait_for_python
 
 pytestmark = [pytest.mark.browser, pytest.mark.xdist_group("page")]
 
 
 @pytest.fixture(scope="module")
 def opened(site):
-    return site.open()
+    page = site.open()
+    wait_for_python(page)
+    return page
 
 
 @pytest.fixture
@@ -34,18 +37,6 @@ def go(page, fragment):
     settle(page)
 
 
-def figures(page, layout="A"):
-    cells = page.locator(f"#particulars .layout-{layout} [data-result]").all()
-    return {cell.get_attribute("data-result"): cell.text_content() for cell in cells}
-
-
-def as_shown(results):
-    words = {None: "", "lower": "at least ", "upper": "at most "}
-    return {
-        n: f"{words[r.get('bound')]}{r['value']} {r['unit']}".strip() for n, r in results.items()
-    }
-
-
 @pytest.mark.parametrize("model", ["system", "raid"])
 def test_every_preset_has_the_command_lines_digits(cli, write, page, model):
     page.select_option("#model", model)
@@ -61,6 +52,61 @@ def test_every_preset_has_the_command_lines_digits(cli, write, page, model):
             == as_shown(cli.results(command))
             == as_shown(cli.results("solve", scenario))
         )
+
+
+@pytest.mark.parametrize("model", ["system", "raid"])
+def test_an_edited_preset_has_the_command_lines_digits(cli, page, model):
+    """The presets themselves are answered by the build, and these by the browser's Python."""
+    page.select_option("#model", model)
+    for preset in page.locator("#example option").all_text_contents()[1:]:
+        page.select_option("#example", preset)
+        page.fill("#afr", "1.1%")
+        settle(page)
+        _, *command = shlex.split(page.text_content(".command"))
+        assert "1.1%" in command
+        assert figures(page) == as_shown(cli.results(command))
+
+
+def test_an_edit_removes_the_old_answer_at_once(page):
+    settle(page, "chart")
+    left = page.evaluate(
+        """() => {
+          const input = document.getElementById("hosts");
+          input.value = "13";
+          input.dispatchEvent(new Event("input", { bubbles: true }));
+          return document.querySelectorAll(".floor, [data-result], .command, canvas").length;
+        }"""
+    )
+    assert left == 0
+
+
+def given(page, flag):
+    words = shlex.split(page.text_content(".command"))
+    return [value for word, value in pairwise(words) if word == flag]
+
+
+def test_several_bursts_reach_the_command_the_scenario_and_the_link(cli, write, page):
+    page.click("#fields summary")
+    page.fill("#burst", "3@0.1/y\n2@0.01/y/host")
+    page.fill("#host_burst", "1%@1/y")
+    settle(page)
+    link = page.url.partition("#")[2]
+    go(page, "model=raid")
+    go(page, link)
+    assert page.is_visible("#burst") and page.input_value("#burst") == "3@0.1/y\n2@0.01/y/host"
+    assert given(page, "--burst") == ["3@0.1/y", "2@0.01/y/host"]
+    assert given(page, "--host-burst") == ["1%@1/y"]
+    _, *command = shlex.split(page.text_content(".command"))
+    scenario = write("bursts.toml", page.text_content(".scenario"))
+    assert (
+        figures(page) == as_shown(cli.results(command)) == as_shown(cli.results("solve", scenario))
+    )
+
+
+@pytest.mark.parametrize("between", ["&burst=", " ", ";", ",", ", ", "%0A%0A"])
+def test_a_link_may_separate_bursts_in_several_ways(page, between):
+    go(page, f"model=system&burst=2 @ 100 FIT{between}3@0.1/y")
+    assert given(page, "--burst") == ["2 @ 100 FIT", "3@0.1/y"]
 
 
 def test_it_opens_on_a_worked_system(page):
@@ -81,6 +127,7 @@ def test_a_link_restores_its_state(site, page):
     page.select_option("#vary", "afr")
     settle(page)
     twin = site.open(page.url[page.url.index("#") :])
+    settle(twin)
     values = [
         twin.input_value(f"#{name}") for name in ("hosts", "ure", "network", "b-parity", "vary")
     ]
@@ -118,6 +165,7 @@ def test_text_from_the_address_stays_text(page):
 
 def test_it_works_by_keyboard_and_on_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
+    go(page, "model=system&burst=3@0.1/y")
     page.focus("#hosts")
     page.keyboard.press("Tab")
     page.keyboard.type("16")
@@ -128,7 +176,10 @@ def test_it_works_by_keyboard_and_on_a_phone(page):
 
 
 @pytest.mark.parametrize("compared", [False, True])
-def test_it_prints_on_one_page(page, compared):
+@pytest.mark.parametrize("bursts", ["", "&burst=3@0.1/y;2@0.01/y/host&host_burst=1%25@1/y"])
+def test_it_prints_on_one_page(page, compared, bursts):
+    go(page, f"model=system&hosts=12{bursts}")
+    assert "Left out" in page.inner_text("#overview")
     page.set_checked("#compare", compared)
     settle(page, "chart")
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf())) == 1

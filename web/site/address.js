@@ -13,7 +13,10 @@ export function readAddress(models) {
   for (const [key, text] of entries) {
     if (key === "model" || key === "vary" || !text.trim()) continue;
     const second = key.startsWith(SECOND);
-    (layouts[+second] ??= new Map()).set(key.slice(second * SECOND.length).replaceAll("-", "_"), text);
+    const inputs = (layouts[+second] ??= new Map());
+    const name = key.slice(second * SECOND.length).replaceAll("-", "_");
+    const adds = inputs.has(name) && models[model].fields.some((field) => field.name === name && field.repeated);
+    inputs.set(name, adds ? `${inputs.get(name)}\n${text}` : text);
   }
   // A link that names no code at all is taken as changes to the opening example.
   const whole = (inputs) => CODE_FIELDS.some((name) => inputs.has(name));

@@ -1,4 +1,4 @@
-// Lay out what the worker said. Nothing is computed here.
+// Lay out what Python said. Nothing is computed here.
 import { LETTERS, byId, element } from "./dom.js";
 
 const list = (items, kind = "") => element("ul", { class: kind }, items.map((item) => element("li", {}, item)));
@@ -44,9 +44,19 @@ function particulars(answer, letter) {
   ];
 }
 
+// The space stays as it was, so that the form does not move under the user's hands.
+export function replaceAnswers(message) {
+  for (const node of ["overview", "particulars"].map(byId)) {
+    node.style.minHeight = `${node.getBoundingClientRect().height}px`;
+  }
+  byId("overview").replaceChildren(element("article", { class: "no-answer" }, message));
+  byId("particulars").replaceChildren();
+}
+
 export function drawAnswers(answers) {
   const compared = answers.length > 1;
   for (const [id, content] of [["overview", overview], ["particulars", particulars]]) {
+    byId(id).style.minHeight = "";
     byId(id).classList.toggle("compared", compared);
     byId(id).replaceChildren(...answers.map((answer, i) =>
       element("article", { class: `layout-${LETTERS[i]}` },

@@ -1,19 +1,26 @@
 import { opening, presetOf, readAddress, writeAddress } from "./address.js";
-import { drawAnswers } from "./answers.js";
-import { drawChart } from "./chart.js";
+import { drawAnswers, replaceAnswers } from "./answers.js";
+import { clearChart, drawChart } from "./chart.js";
 import { byId, element, words } from "./dom.js";
 import { drawForm, markMistakes } from "./form.js";
+import { models } from "./prebuilt.js";
 import { Solver } from "./solver.js";
 
 const TYPING_MS = 80;
 const solver = new Solver(showStatus);
-let models, state, timer;
-let latest = 0;
+let state, timer;
+let work = new AbortController();
 
-function showStatus(progress, text) {
-  byId("progress").hidden = progress === null;
-  byId("progress").value = progress ?? 1;
-  byId("status").textContent = text;
+function showStatus() {
+  const loading = solver.progress !== null;
+  byId("progress").hidden = !loading;
+  byId("progress").value = solver.progress ?? 1;
+  byId("status").classList.toggle("error", Boolean(solver.loadFailure));
+  byId("status").textContent = [
+    state.ignored?.length && `Not known, and left out of the link: ${state.ignored.join(", ")}.`,
+    loading && "Loading Python. You can type already.",
+    solver.loadFailure,
+  ].filter(Boolean).join(" ");
 }
 
 const options = (names, label = String) => names.map((name) => element("option", { value: name }, label(name)));
@@ -30,42 +37,53 @@ function offerAxes() {
 }
 
 // Each question waits for the one before, so that a newer input is never queued behind many.
-async function answer(current) {
+async function answer(signal) {
   const { model, layouts, vary } = structuredClone(state);
+  const ask = (...question) => solver.ask(question, signal);
   const answers = [];
-  for (const inputs of layouts) {
-    answers.push(await solver.ask("solve", model, plain(inputs)));
-    if (!current()) return;
-  }
+  for (const inputs of layouts) answers.push(await ask("solve", model, plain(inputs)));
   markMistakes(answers);
   drawAnswers(answers);
-  showStatus(null, state.ignored?.length ? `Not known, and left out of the link: ${state.ignored.join(", ")}` : "");
   byId("results").setAttribute("aria-busy", "false");
-  const axis = await solver.ask("steps", model, plain(layouts[0]), vary);
+  const axis = await ask("steps", model, plain(layouts[0]), vary);
   const curves = layouts.map(() => []);
   for (const [layout, inputs] of layouts.entries()) {
     for (const { text } of axis.values) {
-      if (!current()) return;
-      const point = !answers[layout].error && (await solver.ask("point", model, { ...plain(inputs), [vary]: text }));
+      const point = !answers[layout].error && (await ask("point", model, { ...plain(inputs), [vary]: text }));
       curves[layout].push(point ? point.nines : null);
     }
   }
-  if (!current()) return;
   drawChart(vary, axis, curves);
   byId("chart").setAttribute("aria-busy", "false");
 }
 
-function update(delay = 0) {
-  const turn = ++latest;
-  const current = () => turn === latest;
+function showFailure({ message }) {
+  if (byId("results").getAttribute("aria-busy") === "true") replaceAnswers(message);
+  else byId("chart").textContent = message;
+  byId("chart").setAttribute("aria-label", message);
+  for (const id of ["results", "chart"]) byId(id).setAttribute("aria-busy", "false");
+}
+
+// The old answer goes at once: it must never stand beside inputs that are not its own.
+function update({ typing = false, chartOnly = false } = {}) {
+  work.abort();
+  clearTimeout(timer);
+  const { signal } = (work = new AbortController());
   offerAxes();
   writeAddress(state);
-  for (const id of ["results", "chart"]) byId(id).setAttribute("aria-busy", "true");
-  clearTimeout(timer);
-  timer = setTimeout(() => {
+  showStatus();
+  if (!chartOnly) {
+    replaceAnswers(solver.progress === null ? "Solving…" : "The answer for these inputs follows once Python has loaded.");
+    byId("results").setAttribute("aria-busy", "true");
+  }
+  clearChart();
+  byId("chart").setAttribute("aria-busy", "true");
+  const begin = () => {
     solver.abandonSlowWork();
-    answer(current).catch((error) => current() && showStatus(null, `It could not be solved here: ${error.message}`));
-  }, delay);
+    answer(signal).catch((error) => signal.aborted || showFailure(error));
+  };
+  if (typing) timer = setTimeout(begin, TYPING_MS);
+  else begin();
 }
 
 function show(next) {
@@ -90,14 +108,14 @@ function listen() {
     withLayouts([state.layouts[0], ...(target.checked ? [new Map(state.layouts[0])] : [])]);
   byId("vary").onchange = ({ target }) => {
     state.vary = target.value;
-    update();
+    update({ chartOnly: true });
   };
   byId("fields").oninput = ({ target: { dataset, value } }) => {
     const inputs = state.layouts[dataset.layout];
     value.trim() ? inputs.set(dataset.field, value.trim()) : inputs.delete(dataset.field);
     byId("example").value = "";
     state.ignored = [];
-    update(TYPING_MS);
+    update({ typing: true });
   };
   byId("inputs").onsubmit = (event) => event.preventDefault();
   byId("print").onclick = () => print();
@@ -105,12 +123,8 @@ function listen() {
   onhashchange = () => show(readAddress(models));
 }
 
-try {
-  models = await solver.ask("describe");
-  byId("model").replaceChildren(...options(Object.keys(models)));
-  listen();
-  show(readAddress(models));
-  document.querySelector("main").hidden = false;
-} catch (error) {
-  showStatus(null, `The calculator could not start: ${error.message}`);
-}
+byId("model").replaceChildren(...options(Object.keys(models)));
+document.querySelector("main").hidden = false;
+listen();
+show(readAddress(models));
+solver.warmUp(["solve", state.model, plain(state.layouts[0])], work.signal);

@@ -7,9 +7,15 @@ const holder = byId("chart");
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
 let plot;
 
-export function drawChart(name, { unit, whole, values }, curves) {
+export function clearChart() {
   plot?.destroy();
   plot = undefined;
+  holder.textContent = "";
+  holder.setAttribute("aria-label", "No chart yet");
+}
+
+export function drawChart(name, { unit, whole, values }, curves) {
+  clearChart();
   const some = curves.some((curve) => curve.some((y) => y !== null));
   holder.textContent = some ? "" : "There is nothing to draw for these inputs.";
   const spoken = curves.map((curve) => values.flatMap((v, i) => (curve[i] === null ? [] : `${v.text}: ${curve[i]}`)).join(", "));

@@ -16,7 +16,8 @@ function control(field, inputs, layout, compared) {
   const choices = [...new Set(["", ...field.choices, text])];
   const node = field.choices.length
     ? element("select", attributes, choices.map((c) => element("option", { value: c }, c || field.default || "–")))
-    : element("input", { ...attributes, placeholder: field.default, autocomplete: "off", spellcheck: "false", autocapitalize: "off" });
+    : element(field.repeated ? "textarea" : "input",
+      { ...attributes, placeholder: field.default, autocomplete: "off", spellcheck: "false", autocapitalize: "off" });
   node.value = text;
   return node;
 }

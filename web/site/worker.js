@@ -3,7 +3,8 @@ import { loadPyodide } from "./vendor/pyodide.js";
 import createPyodideModule from "./vendor/pyodide.asm.js";
 
 const PACKAGES = "/packages";
-const report = (progress, activity) => postMessage({ progress, activity });
+const report = (progress) => postMessage({ progress });
+const lastLine = (error) => String(error.message ?? error).trim().split("\n").at(-1);
 
 async function packages() {
   const response = await fetch(new URL("packages.bin", import.meta.url));
@@ -11,28 +12,47 @@ async function packages() {
   return new Response(response.body.pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
 }
 
+// Pyodide only logs a failure to fetch or compile its WebAssembly, and then waits for ever.
+// So that call is watched here. A missing standard library is named only by an unhandled rejection.
+const interpreter = () =>
+  new Promise((resolve, reject) => {
+    onunhandledrejection = (event) => {
+      event.preventDefault();
+      reject(event.reason);
+    };
+    const instantiate = WebAssembly.instantiateStreaming;
+    WebAssembly.instantiateStreaming = (...given) => {
+      const instance = instantiate(...given);
+      instance.catch((error) => reject(new Error(`pyodide.asm.wasm: ${error.message}`)));
+      return instance;
+    };
+    const indexURL = new URL("vendor/", import.meta.url).href;
+    loadPyodide({ indexURL, packageBaseUrl: indexURL, createPyodideModule }).then(resolve, reject);
+  });
+
 async function start() {
-  report(0.1, "Loading Python");
-  const archive = packages();
-  const indexURL = new URL("vendor/", import.meta.url).href;
-  const python = await loadPyodide({ indexURL, packageBaseUrl: indexURL, createPyodideModule });
-  report(0.5, "Loading the arithmetic");
-  python.unpackArchive(await archive, "tar", { extractDir: PACKAGES });
+  const [python, archive] = await Promise.all([interpreter(), packages()]);
+  onunhandledrejection = null;
+  report(0.5);
+  python.unpackArchive(archive, "tar", { extractDir: PACKAGES });
   const [sys, os] = ["sys", "os"].map((name) => python.pyimport(name));
   sys.path.append(PACKAGES);
   // Otherwise each of python-flint's forty modules gets its own copy of FLINT's table of symbols.
   sys.setdlopenflags(os.RTLD_NOW | os.RTLD_GLOBAL);
-  report(0.7, "Loading the models");
-  const { respond } = python.pyimport("calculator");
-  report(0.9, "Solving");
-  return respond;
+  report(0.7);
+  return python.pyimport("calculator").respond;
 }
 
-const ready = start();
-onmessage = async ({ data: { id, question } }) => {
-  try {
-    postMessage({ id, answer: JSON.parse((await ready)(JSON.stringify(question))) });
-  } catch (error) {
-    postMessage({ id, failure: String(error.message ?? error).trim().split("\n").at(-1) });
-  }
-};
+try {
+  const respond = await start();
+  onmessage = ({ data: { id, question } }) => {
+    try {
+      postMessage({ id, answer: JSON.parse(respond(JSON.stringify(question))) });
+    } catch (error) {
+      postMessage({ id, failure: lastLine(error) });
+    }
+  };
+  postMessage({ ready: true });
+} catch (error) {
+  postMessage({ loadFailure: lastLine(error) });
+}
