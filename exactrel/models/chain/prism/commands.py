@@ -96,7 +96,28 @@ class _Index:
         ]
 
 
-def _demanded(parts: list[_Index]) -> tuple[int, int]:
+class _Partner(_Index):
+    """One module's commands for a synchronised action.
+
+    Each stage of their evaluation is remembered by the bits that this module reads, which have far
+    fewer patterns than those of all partners together.
+    """
+
+    def __init__(self, commands: Iterable[_Command], room: list[int]) -> None:
+        super().__init__(commands)
+        self.commands = Memo(self.enabled, room)
+        self.branches = Memo(self._branches, room)
+        self.changes = Memo(self._changes, room)
+
+    def _branches(self, state: int) -> list[tuple[_Branch, int]]:
+        branches = (branch for command in self.commands[state] for branch in command.branches)
+        return [(branch, rate) for branch in branches if (rate := branch.rate(state)) != ZERO]
+
+    def _changes(self, state: int) -> list[tuple[int, int]]:
+        return [(branch.change(state), rate) for branch, rate in self.branches[state]]
+
+
+def _demanded(parts: list[_Partner]) -> tuple[int, int]:
     """A mask, and the bits under it in every state in which each part has a command enabled."""
     mask = bits = 0
     for part in parts:
@@ -123,10 +144,10 @@ class Commands:
                     command
                 )
         alone: dict[int, list[_Command]] = {}
-        synchronised: dict[int, list[list[_Index]]] = {}
+        synchronised: dict[int, list[list[_Partner]]] = {}
         for action, by_module in self.actions.items():
             if action and len(by_module) > 1:
-                parts, reads = list(map(_Index, by_module.values())), 0
+                parts, reads = [_Partner(own, self.room) for own in by_module.values()], 0
                 for part in parts:
                     reads |= part.reads
                 synchronised.setdefault(reads, []).append(parts)
@@ -224,29 +245,26 @@ class Commands:
         ]
 
     def _synchronised(
-        self, actions: Callable[[int], Iterable[list[_Index]]], state: int
+        self, actions: Callable[[int], Iterable[list[_Partner]]], state: int
     ) -> list[Move]:
         return [move for parts in actions(state) for move in self._together(parts, state)]
 
-    def _together(self, parts: list[_Index], state: int) -> list[Move]:
+    def _together(self, parts: list[_Partner], state: int) -> list[Move]:
         """Nothing of a command is computed, and so found at fault, unless its partners are ready."""
-        enabled = []
         for part in parts:
-            enabled.append(part.enabled(state))
-            if not enabled[-1]:
+            if not part.commands[state & part.reads]:
                 return []
-        choices = [
-            [(b, rate) for c in commands for b in c.branches if (rate := b.rate(state)) != ZERO]
-            for commands in enabled
-        ]
+        choices = [part.branches[state & part.reads] for part in parts]
         if not all(choices):
             return []
-        action, where = enabled[0][0].action, enabled[0][0].guard.where
-        moves = [(branch.change(state), rate, action) for branch, rate in choices[0]]
-        for choice in choices[1:]:
-            if len(moves) * len(choice) > MAX_MOVES:
+        first, *others = parts
+        command = first.commands[state & first.reads][0]
+        action, where = command.action, command.guard.where
+        moves = [(change, rate, action) for change, rate in first.changes[state & first.reads]]
+        for part in others:
+            changes = part.changes[state & part.reads]
+            if len(moves) * len(changes) > MAX_MOVES:
                 raise LimitError(f"{where}: a state is over the limit of {MAX_MOVES:,} transitions")
-            changes = [(branch.change(state), rate) for branch, rate in choice]
             moves = [
                 (so_far + change, self._product(rate, factor, where), action)
                 for so_far, rate, _ in moves

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cache
+from importlib.util import cache_from_source
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
@@ -193,7 +195,14 @@ class _Builder(Transformer[Token, Any]):
 
 @cache
 def _parser() -> Lark:
-    return Lark(GRAMMAR, parser="lalr", start=["file", "query"], transformer=_Builder())
+    """Lark keeps its tables beside our bytecode, and rebuilds them if they are stale or unreadable.
+
+    They are a pickle, so its default place, the temporary folder that anyone can write to, is unsafe.
+    """
+    tables = str(Path(cache_from_source(__file__)).with_suffix(".lark"))
+    return Lark(
+        GRAMMAR, parser="lalr", start=["file", "query"], transformer=_Builder(), cache=tables
+    )
 
 
 def _complaint(error: UnexpectedInput, text: str) -> str:
