@@ -1,5 +1,7 @@
 """The command line: `exactrel VERB MODEL [options]`."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -28,10 +30,21 @@ def _run(arguments: list[str]) -> int:
     return BAD_INPUT
 
 
+def _collect_garbage_seldom() -> None:
+    """Imports and large chains make many objects that last, and searching them for cycles is slow.
+
+    At exit, the search would only find memory that the system is about to take back.
+    """
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and give its exit status. No failure ends in a traceback."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:  # Otherwise the process is a caller's, and so are its settings.
+        _collect_garbage_seldom()
     name_flags({})
     try:
         return _run(list(sys.argv[1:] if arguments is None else arguments))
