@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import partial
 
 from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
+from exactrel.counting.loss_rate.fixed.solver import FixedGroupSolver
 from exactrel.counting.loss_rate.listed.solver import ListedSolver
 from exactrel.counting.loss_rate.one_code import OneCodeSolver, TwoLevelSolver, succeeds
 from exactrel.counting.loss_rate.system_solver import IndependentPartsSolver, SystemSolver
@@ -51,11 +52,26 @@ def _of_independent_parts(system: Description) -> IndependentPartsSolver:
     return OneCodeSolver(system)
 
 
+def _is_in_reach(solver: IndependentPartsSolver) -> bool:
+    """False for fixed groups of a large code that take too long to factor."""
+    system = solver.system
+    if not (isinstance(solver, OneCodeSolver) and isinstance(system.groups, FixedGroups)):
+        return True
+    probe = solver.with_times(lambda part: None)
+    if not (isinstance(probe, FixedGroupSolver) and probe.has_large_code):
+        return True
+    try:
+        return succeeds(partial(solver.event_rate, "")) and succeeds(solver.outage_rate)
+    except MissingInputError:  # It is for a closed form, or the error will come when it is solved.
+        return True
+
+
 def solver_for(system: Description) -> SystemSolver:
     """The solver that suits the system's groups and causes."""
     solver = _of_independent_parts(system)
-    if not system.bursts:
+    is_in_reach = _is_in_reach(solver)
+    if is_in_reach and not system.bursts:
         return solver
     from exactrel.counting.bursts.solver import BurstSolver
 
-    return BurstSolver(solver)
+    return BurstSolver(solver, is_in_reach)

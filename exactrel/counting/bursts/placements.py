@@ -37,6 +37,7 @@ from exactrel.storage.description import Description
 from exactrel.storage.groups import FixedGroups, ListedGroups, ListedPool, RandomGroups
 from exactrel.storage.hardware import Part, PartTimes, topmost
 from exactrel.storage.tolerance import Tolerance
+from exactrel.support.progress import report
 
 if TYPE_CHECKING:
     from exactrel.counting.loss_rate.listed.group_table import GroupTable
@@ -121,6 +122,7 @@ class Placement(ABC):
 
         With `by_data`, each group counts with its fraction of all the data.
         """
+        report("summing over the subsets of a group")
         local = shocks.with_bursts(b for b in shocks.bursts if b.scope != WHOLE_SYSTEM)
         key = local.identity, by_data and not self.is_random, ctx.prec
         if key not in self._below_root:

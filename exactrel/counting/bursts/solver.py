@@ -3,6 +3,7 @@
 One group's figures have all their digits. Those of the system are bounds, which are rounded outward.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cached_property, partial
@@ -47,14 +48,17 @@ OUTAGES = "outages"
 
 
 class BurstSolver(SystemSolver):
-    """`lone` solves the same system without its bursts."""
+    """`lone` solves the same system without its bursts.
 
-    def __init__(self, lone: IndependentPartsSolver) -> None:
+    If that is not `in_reach`, this gives the bounds that need no such solver, even with no bursts.
+    """
+
+    def __init__(self, lone: IndependentPartsSolver, in_reach: bool) -> None:
         super().__init__(lone.system)
-        self.lone = lone
+        self.lone, self.in_reach = lone, in_reach
 
     def leaving_out(self, cause: str) -> SystemSolver:
-        return self.lone if cause == BURSTS else self
+        return self.lone if cause == BURSTS and self.in_reach else self
 
     @remembered
     def _placement(self, groups: Groups) -> Placement:
@@ -75,7 +79,10 @@ class BurstSolver(SystemSolver):
         system = self.system
         if without == OUTAGES:
             return self._placement(self._at_quorum), Shocks.of(system, system.times_with_outages)
-        return self._placement(system.groups), Shocks.of(system, self._times_without(without))
+        shocks = Shocks.of(system, self._times_without(without))
+        return self._placement(system.groups), shocks.with_bursts(
+            ()
+        ) if without == BURSTS else shocks
 
     @cached_property
     def _extra_bits(self) -> int:
@@ -130,7 +137,9 @@ class BurstSolver(SystemSolver):
         """The costlier a method is, the wider the gap must be for it to be tried."""
         counts = self.system.counts
         is_exact_alone = isinstance(placement, FixedPlacement) or list(counts) == ["drive"]
-        if is_exact_alone and len(self.system.bursts) == 1:
+        if not self.in_reach:
+            comparison = math.inf
+        elif is_exact_alone and len(self.system.bursts) == 1:
             comparison = 2**-16
         else:
             comparison = 2**-6 if counts["drive"] <= LARGE else 2**-2
@@ -148,7 +157,6 @@ class BurstSolver(SystemSolver):
             return lower.lower().max(0), upper.upper() if of_rate else upper.upper().min(1)
 
     def _result(self, without: str, of_rate: bool, numbers: Numbers) -> Interval:
-        assert without != BURSTS  # That is for `leaving_out`.
         if without == OUTAGES:
             if isinstance(self._at_quorum, ListedGroups) and not self._at_quorum.pools:
                 return Interval.at(numbers.of(0))

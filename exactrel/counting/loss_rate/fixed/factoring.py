@@ -30,6 +30,7 @@ from exactrel.counting.loss_rate.fixed.patterns import (
     independent_modules,
 )
 from exactrel.support.errors import LimitError
+from exactrel.support.progress import report
 
 MAX_STEPS = 5_000_000
 DIGIT_BITS = 16
@@ -77,6 +78,8 @@ class Factoring:
         The most missing chunks with which a group can decode.
     numbers
         The number system.
+    max_steps
+        With more steps than this, it raises LimitError.
     """
 
     def __init__(
@@ -85,10 +88,11 @@ class Factoring:
         loss: Callable[[int, int], Chance],
         most: int,
         numbers: Numbers,
+        max_steps: int = MAX_STEPS,
     ) -> None:
         self.states, self.loss, self.most, self.numbers = states, loss, most, numbers
         self.known: dict[Module, Chance] = {}
-        self.steps = 0
+        self.steps, self.max_steps = 0, max_steps
         self._of_drives = cache(self._of_drives)  # type: ignore[method-assign]
         self._missing = cache(self._missing)  # type: ignore[method-assign]
 
@@ -110,10 +114,10 @@ class Factoring:
                 undecided.append((pattern, copies))
             elif self.numbers.is_zero((settled := self.loss(pattern.before, pattern.after)).no):
                 return settled
-        if self.steps > MAX_STEPS:
+        if self.steps > self.max_steps:
             raise LimitError(
-                f"the groups overlap the hardware in too many ways for the limit of {MAX_STEPS:,} "
-                "steps; use a code whose width is a multiple or a divisor of the domains"
+                f"the groups overlap the hardware in too many ways for the limit of "
+                f"{self.max_steps:,} steps; use a code whose width is a multiple or a divisor of the domains"
             )
         return self.in_any(independent_modules(undecided).items())
 
@@ -122,6 +126,7 @@ class Factoring:
         if label is None:
             ((pattern, _),) = module
             return self._of_pattern(pattern)
+        report("factoring on the parts that groups share")
         down, up, _ = self.states[label[CLASS]]
         if_up = self._among((given_up(p, {label}), n) for p, n in module)
         if_down = self._among((given_down(p, label, self.most + 1), n) for p, n in module)

@@ -23,7 +23,7 @@ from exactrel.counting.loss_rate.base import (
     SteadyStateOf,
     steady_states,
 )
-from exactrel.counting.loss_rate.fixed.factoring import Factoring
+from exactrel.counting.loss_rate.fixed.factoring import MAX_STEPS, Factoring
 from exactrel.counting.loss_rate.fixed.patterns import (
     Chunks,
     Label,
@@ -37,6 +37,8 @@ from exactrel.support.errors import LimitError
 from exactrel.support.methods import use
 
 MAX_LISTED_PARTS = 1_000_000
+LARGE_CODE_SIZE, MAX_STEPS_IF_LARGE = 400, 100_000
+"""From this width times parity on, factoring gives up early, so that bounds can be had instead."""
 ClassOf = Callable[[Part], Hashable]
 """Gives the key by which parts are put into classes."""
 
@@ -165,19 +167,27 @@ class FixedGroupSolver(GroupSolver):
             Counter({module: repeats * count for module, count in modules.items()}), examples
         )
 
+    @property
+    def has_large_code(self) -> bool:
+        return self.tolerance.width * self.tolerance.most >= LARGE_CODE_SIZE
+
     def _factoring(
-        self, steady_state: SteadyStateOf, unreadable: Chance, numbers: Numbers
+        self,
+        steady_state: SteadyStateOf,
+        unreadable: Chance,
+        numbers: Numbers,
+        max_steps: int = MAX_STEPS,
     ) -> Factoring:
         @cache
         def loss(before: int, after: int) -> Chance:
             return self.tolerance.risk(before, after).chance(unreadable, numbers)
 
-        return Factoring(
-            list(map(steady_state, self.decomposition.examples)), loss, self.tolerance.most, numbers
-        )
+        states = list(map(steady_state, self.decomposition.examples))
+        return Factoring(states, loss, self.tolerance.most, numbers, max_steps)
 
     def event_rate(self, unreadable: Chance, numbers: Numbers, exact: bool) -> Interval:
-        factoring = self._factoring(steady_states(numbers), unreadable, numbers)
+        max_steps = MAX_STEPS_IF_LARGE if self.has_large_code else MAX_STEPS
+        factoring = self._factoring(steady_states(numbers), unreadable, numbers, max_steps)
         rate = factoring.rate(self.decomposition.modules.items())
         use(methods.FACTORING)
         return Interval.at(rate)

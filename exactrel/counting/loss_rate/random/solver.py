@@ -20,6 +20,7 @@ from flint import arb
 
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Balls, Number, Numbers
+from exactrel.arithmetic.results import first_bits
 from exactrel.counting import methods
 from exactrel.counting.loss_rate.base import (
     GroupLoss,
@@ -46,6 +47,8 @@ from exactrel.support.methods import is_forced, use
 from exactrel.support.progress import report
 
 MAX_STEPS, MAX_BOUNDING_STEPS, MAX_ROUGH_STEPS = 1_500_000, 400_000, 40_000
+USUAL_CODE_SIZE = 80
+"""A code whose width times its parity is a multiple of this gets fewer steps, as each is slower."""
 MAX_EXACT_STEPS, MAX_EXACT_DRIVES = 20_000, 200
 MOST_DOWN_IF_NESTED = Fraction(1, 2)
 """With more drives down on average, all digits on nested domains take seconds, so bounds are given."""
@@ -135,6 +138,11 @@ class RandomGroupSolver(GroupSolver):
         """Enumerate ever less likely states, until the bounds are close or the budget is spent."""
         steady_state, depth = steady_states(numbers), FIRST_DEPTH
         budget = MAX_STEPS if exact else MAX_ROUGH_STEPS if self.is_rough else MAX_BOUNDING_STEPS
+        slowness = self.tolerance.width * self.tolerance.most // USUAL_CODE_SIZE
+        # Further digits are asked for once the usual ones are in reach. Drives have few states.
+        is_safe = exact and (numbers.bits > first_bits() or self.domain == "drive")
+        is_large = slowness > 1 and not is_safe
+        budget //= 2 * slowness if is_large else 1
         accepted = ROUGH_GAPS if self.is_rough else ACCEPTED_GAPS
         # By Jensen's inequality, the chance at the mean risk is an upper bound.
         uppers = [self._in_some_group(s.mean_risk, unreadable, numbers) for s in terms]
@@ -168,7 +176,13 @@ class RandomGroupSolver(GroupSolver):
             wanted = min(SLACK_BITS - numbers.bits, -8) if exact else wanted
             if gap <= wanted:
                 break
-            depth += _depth_increase(gap, wanted, distribution.work, exact)
+            increase = _depth_increase(gap, wanted, distribution.work, exact)
+            if (
+                is_large
+            ):  # Its fatal states lie hundreds of bits deep, so all rounds share the budget.
+                budget -= distribution.work
+                increase = max(increase, depth // 4) if gap >= 0 else increase
+            depth += increase
         return Interval.at(best.lower.union(best.upper)) if exact else best
 
     def _total(
