@@ -309,3 +309,29 @@ def test_small_chains_and_bands_load_no_numpy():
         "assert not {'numpy', 'scipy', 'numba'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("length", "back", "factorizations"),
+    [
+        (60, Fraction(10**30), 1),  # The times span 1,800 decades, far more than floats do.
+        (1200, Fraction(1), 3),  # No one path says how often a state of a random walk is visited.
+    ],
+)
+def test_one_factorization_serves_if_the_likeliest_paths_give_the_scales(
+    monkeypatch, length, back, factorizations
+):
+    def moves(state):
+        return [(state + 1 if state + 1 < length else LOSS, 1), (max(state - 1, 0), back)]
+
+    calls, factor = [], float_solve.linalg.splu
+    monkeypatch.setattr(
+        float_solve.linalg, "splu", lambda *a, **k: calls.append(1) or factor(*a, **k)
+    )
+    times = times_by(verified_solve, chain_of(moves), 96)
+    assert len(calls) == factorizations
+    expected = 0
+    with precision(300):
+        for time in reversed(times):  # The net flow from each state to the next is one.
+            expected = 1 + int(back) * expected
+            assert time.contains(expected) and time.rel_accuracy_bits() > 60

@@ -52,7 +52,9 @@ def _gauss_seidel(matrix: SparseMatrix) -> Callable[[Vector], Vector]:
 
 def _sparse_lu(matrix: SparseMatrix) -> Callable[[Vector], Vector]:
     """With pivots on the diagonal, even tiny parts of a positive solution come out right."""
-    return linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", **_ON_THE_DIAGONAL).solve
+    # SuperLU's default pads small supernodes with zeros, which can double the factors of a chain.
+    options = {"relax": 1, "panel_size": 4, **_ON_THE_DIAGONAL}
+    return linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options).solve
 
 
 def _strong_jumps(matrix: SparseMatrix) -> Callable[[Vector], Vector]:
@@ -103,6 +105,11 @@ def preconditioners_for(adjacency: SparseMatrix) -> list[Preconditioner]:
     if flops <= max(FEW_FLOPS, THIN * adjacency.shape[0] ** 2):
         return [_sparse_lu if fits else _incomplete_lu]
     return [_gauss_seidel, _strong_jumps, _sparse_lu] if fits else [_gauss_seidel, _strong_jumps]
+
+
+def is_direct(preconditioners: list[Preconditioner]) -> bool:
+    """Whether the next to be tried is a complete factorization."""
+    return preconditioners[:1] == [_sparse_lu]
 
 
 class JumpSystem:
@@ -161,6 +168,17 @@ class JumpSystem:
             residual = b - matrix @ x
             slow += not norm(residual) < left / 4
         return _unless_trapped(x, b)
+
+    def rescale_to_solution(self, b: Vector) -> tuple[Vector, Vector]:
+        """Solve for b, and from now on measure each unknown in the power of two next above it.
+
+        The system must be direct, and its factors are kept. Gives the solution as fractions and
+        exponents, with no test for a trap.
+        """
+        factored = self._approximate
+        fractions, exponents = np.frexp(factored(b))
+        self._approximate = lambda b: np.ldexp(factored(np.ldexp(b, exponents)), -exponents)
+        return fractions, exponents
 
     def estimate(self, b: Vector) -> tuple[Vector, Vector]:
         """For b >= 0: a rough solution, and which of its parts have their leading bits right."""

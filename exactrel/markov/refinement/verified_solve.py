@@ -23,10 +23,12 @@ from exactrel.markov.elimination import balls as ball_elimination
 from exactrel.markov.fill import SparseMatrix
 from exactrel.markov.refinement.float_solve import (
     MAX_STEPS,
+    RANGE,
     JumpSystem,
     Trapped,
     Unsolved,
     Vector,
+    is_direct,
     preconditioners_for,
 )
 from exactrel.markov.sparse import SparseChain
@@ -131,6 +133,16 @@ class _JumpChain(NamedTuple):
         probabilities = _ldexp(self.fractions, self.exponents + shifts)
         return sparse.csr_matrix((probabilities, (self.targets, self.sources)), (size, size))
 
+    def likeliest_paths(self, size: int) -> Vector:
+        """About log2 of the probability of the likeliest path to each state from the last one."""
+        graph = self._replace(exponents=self.exponents.clip(-1000, 0)).matrix(size).T
+        graph.data = np.maximum(-np.log2(graph.data), 2**-20)
+        return -csgraph.dijkstra(graph, indices=size - 1).astype(np.int64)
+
+    def scaled(self, scales: Vector) -> SparseMatrix:
+        """The matrix for visits that are counted in units of 2^scale."""
+        return self.matrix(len(scales), scales[self.sources] - scales[self.targets])
+
 
 class _Refinement:
     """What all excursions of one chain have in common: its rates in balls, and its jumps in floats."""
@@ -199,11 +211,35 @@ class _Refinement:
                 return scales
         raise Unsolved
 
+    def _factored_once(self, jumps: _JumpChain, states: Vector) -> tuple[Vector, JumpSystem] | None:
+        """The `_scales` and the system in those units, from one factorization for both.
+
+        The likeliest path to each state stands in for its scale. None if that is too far off.
+        """
+        scales = jumps.likeliest_paths(len(states) + 1)
+        matrix = jumps.scaled(scales)
+        entry = matrix[:-1, -1].toarray().ravel()
+        try:
+            system = JumpSystem(matrix[:-1, :-1], self.preconditioners)
+        except Unsolved:
+            return None
+        fractions, exponents = system.rescale_to_solution(entry)
+        if not (np.isfinite(fractions).all() and np.abs(exponents).max() < -math.log2(RANGE)):
+            return None
+        entered = (np.log2(entry) + scales[:-1]).max()
+        scales[:-1] += exponents
+        visits = np.log2(np.abs(fractions)) + scales[:-1]
+        if visits.max() > entered + math.log2(MAX_STEPS):
+            raise _NeedsHub(states[visits.argmax()])
+        return (scales, system) if (fractions > 0).all() else None
+
     def _times(self, balance: Balance, jumps: _JumpChain, states: Vector, bits: int) -> Vector:
         """Each unknown is scaled to be near one, so that floats treat rare states like the rest."""
-        size, scales = len(states), self._scales(jumps, states)
-        matrix = jumps.matrix(size + 1, scales[jumps.sources] - scales[jumps.targets])
-        system, scales = JumpSystem(matrix[:-1, :-1], self.preconditioners), scales[:-1]
+        factored = self._factored_once(jumps, states) if is_direct(self.preconditioners) else None
+        scales = factored[0] if factored else self._scales(jumps, states)
+        matrix = jumps.scaled(scales)
+        system = factored[1] if factored else JumpSystem(matrix[:-1, :-1], self.preconditioners)
+        size, scales = len(states), scales[:-1]
         units, per_visit = (
             _powers_of_two(scales - self.total_exponents[states]),
             _powers_of_two(-scales),
