@@ -39,6 +39,8 @@ def _double_double(value: arb) -> tuple[float, float]:
 
 
 def _total(terms: DoubleDoubles) -> arb:
+    if not terms.any():
+        return arb(0)
     high, low = summed(terms.reshape(-1, 2)).tolist()
     return arb(high) + low
 

@@ -143,16 +143,15 @@ def fold(
     return values
 
 
-def _types(kind: str) -> tuple[Any, Any]:
-    """For a Python number or an array's dtype, the argument's type in LLVM and in ctypes."""
-    if kind in _ELEMENTS:
-        element = _ELEMENTS[kind]
-        return element.as_pointer(), np.ctypeslib.ndpointer(np.dtype(kind), flags="C_CONTIGUOUS")
-    return {"int": (_INDEX, ctypes.c_int64), "float": (_DOUBLE, ctypes.c_double)}[kind]
+def _types(kind: Any) -> tuple[Any, Any]:
+    """For a number's type or an array's dtype, the argument's type in LLVM and in ctypes."""
+    if isinstance(kind, np.dtype):
+        return _ELEMENTS[kind.name].as_pointer(), np.ctypeslib.ndpointer(kind, flags="C_CONTIGUOUS")
+    return {int: (_INDEX, ctypes.c_int64), float: (_DOUBLE, ctypes.c_double)}[kind]
 
 
 @cache
-def _machine_code(kernel: Callable[..., None], kinds: tuple[str, ...]) -> Any:
+def _machine_code(kernel: Callable[..., None], kinds: tuple[Any, ...]) -> Any:
     in_llvm, in_ctypes = zip(*map(_types, kinds))
     function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), in_llvm), "kernel")
     function.module.triple = binding.get_process_triple()
@@ -183,7 +182,7 @@ def compiled(kernel: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(kernel)
     def call(*arguments: Any) -> None:
-        kinds = (a.dtype.name if isinstance(a, np.ndarray) else type(a).__name__ for a in arguments)
-        _machine_code(kernel, tuple(kinds))(*arguments)
+        kinds = tuple(a.dtype if isinstance(a, np.ndarray) else type(a) for a in arguments)
+        _machine_code(kernel, kinds)(*arguments)
 
     return call
