@@ -1,14 +1,16 @@
 """Chains of any shape: the public benchmark set, and unequal drives.
 
-The PRISM files are those of the Quantitative Verification Benchmark Set (qcomp.org). Each case runs in
-a fresh process. Reading and building are timed apart from solving, for Storm as for us, but our
-solving includes loading numpy, scipy and numba.
+The PRISM files are those of the Quantitative Verification Benchmark Set (qcomp.org). Their results are
+timed as whole processes: our command line, beside a Python that loads stormpy, reads, builds and
+solves. The groups `building` and `drives` time one stage within a fresh process.
 """
 
 import argparse
+import json
 import math
 import os
 import re
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -16,13 +18,16 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harness import beside, best, command, isolated, row
+from harness import beside, best, command, isolated, python, row
 
 from exactrel import Chain, LimitError, load
 from exactrel.arithmetic.numbers import Balls
 from exactrel.arithmetic.results import first_bits
 
-STORM_LIMIT, OUR_LIMIT = 30, 120
+STORM_LIMIT, OUR_LIMIT = 20, 120
+QUICK_SECONDS = 2.5
+"""A process that is quicker than this runs three times, and its best time counts."""
+STORM_PROCESS = Path(__file__).with_name("storm_process.py")
 CLUSTER = Path(__file__).parent.parent / "examples" / "cluster.toml"
 
 
@@ -31,6 +36,8 @@ class Case(NamedTuple):
     constants: dict[str, int]
     loss: str
     hours: int
+    target: str = ""
+    """By default, twice Storm's time."""
 
     def __str__(self) -> str:
         return ", ".join([f"`{self.model}`", *(f"{k}={v}" for k, v in self.constants.items())])
@@ -41,9 +48,11 @@ CASES = [
     Case("cluster", {"N": 64}, '!"minimum"', 2000),
     Case("mapk_cascade", {"N": 2}, "kpp=N", 30),
     Case("kanban", {"t": 2}, "z4=t", 100),
+    Case("kanban", {"t": 3}, "z4=t", 100),
     Case("polling.10", {}, " & ".join(f"s{i}=1" for i in range(1, 11)), 16),
     Case("tandem", {"c": 63}, "sc=c & sm=c & ph=2", 1000),
 ]
+LONG_TANDEM = Case("tandem", {"c": 255}, "sc=c & sm=c & ph=2", 1000, "15 s")
 
 
 class Timing(NamedTuple):
@@ -99,69 +108,75 @@ def ours(
     return timing or Timing(math.nan, math.nan, 0, 1, f"no answer in {OUR_LIMIT} s"), megabytes
 
 
-def _storm(folder: Path, case: Case, query: str, mode: str) -> tuple[float, float, str]:
-    import stormpy
+def _whole_process(words: list[str], limit: float) -> tuple[float, Any]:
+    """The time of a fresh Python, and the finished process. Raises TimeoutExpired past the limit."""
+    runs = [best(lambda: python(*words, timeout=limit), 1)]
+    if runs[0][0] < QUICK_SECONDS:
+        runs.append(best(lambda: python(*words, timeout=limit), 2))
+    return min(seconds for seconds, _ in runs), runs[0][1]
 
-    text = (folder / f"{case.model}.prism").read_text()
-    for name, value in case.constants.items():
-        text = re.sub(rf"const int {name}\s*;", f"const int {name} = {value};", text)
-    began = time.perf_counter()
-    with tempfile.TemporaryDirectory() as scratch:
-        (path := Path(scratch, "chain.prism")).write_text(text)
-        program = stormpy.parse_prism_program(path, prism_compatibility=True)
-    properties = stormpy.parse_properties(f"{query} ({case.loss})]", program)
-    built = stormpy.build_model[stormpy.Rational if mode == "exact" else float](program, properties)
-    building = time.perf_counter() - began
-    if mode == "build":
-        return building, building, ""
-    environment = stormpy.environments.sound() if mode == "sound" else None
-    seconds, result = best(
-        lambda: stormpy.model_checking(
-            built, properties[0], only_initial_states=True, environment=environment
-        ),
-        1,
-    )
-    value = str(result.get_value(built.initial_states[0]))
-    return building, seconds, f"{float(Fraction(value)):.12g}" if mode == "exact" else value
+
+def our_command(folder: Path, case: Case, result: str, *flags: str) -> tuple[float, str]:
+    words = ["-m", "exactrel", "solve", "chain", str(folder / f"{case.model}.prism")]
+    words += [f"--set={name}={value}" for name, value in case.constants.items()]
+    words += ["--loss", case.loss, "--only", result, "--unit", "h", "--json", *flags]
+    try:
+        seconds, process = _whole_process(words, OUR_LIMIT)
+    except subprocess.TimeoutExpired:
+        return math.nan, f"no answer in {OUR_LIMIT} s"
+    if process.returncode:
+        return seconds, f"no answer ({process.stderr.strip()})"
+    return seconds, json.loads(process.stdout)["results"][result]["value"]
 
 
 def storm(folder: Path, case: Case, query: str, mode: str) -> tuple[float | None, str]:
-    found = isolated(_storm, folder, case, query, mode, limit=STORM_LIMIT)[0]
-    return found[1:] if found else (None, "")
+    text = (folder / f"{case.model}.prism").read_text()
+    for name, value in case.constants.items():
+        text = re.sub(rf"const int {name}\s*;", f"const int {name} = {value};", text)
+    with tempfile.TemporaryDirectory() as scratch:
+        (path := Path(scratch, "chain.prism")).write_text(text)
+        words = [str(STORM_PROCESS), str(path), f"{query} ({case.loss})]", mode]
+        try:
+            seconds, process = _whole_process(words, STORM_LIMIT)
+        except subprocess.TimeoutExpired:
+            return None, ""
+    if process.returncode:
+        raise RuntimeError(f"Storm failed on {case}: {process.stderr}")
+    value = process.stdout.splitlines()[-1]
+    return seconds, f"{float(Fraction(value)):.12g}" if mode == "exact" else value
 
 
-def _compare(name: str, timing: Timing, target: str, peer: str, theirs: Any) -> None:
-    seconds, answer = theirs
-    remark = f"{timing.answer}; {beside(peer, seconds, timing.solving)} {answer}".strip()
-    row(name, timing.solving, target, remark)
+def _compare(
+    name: str, target: str, ours: tuple[float, str], peer: str, theirs: tuple[float | None, str]
+) -> None:
+    (seconds, answer), (their_seconds, their_answer) = ours, theirs
+    target = target or f"{2 * (their_seconds or STORM_LIMIT):.3g} s"
+    remark = f"{answer}; {beside(peer, their_seconds, seconds)} {their_answer}"
+    row(name, seconds, target, remark.strip())
 
 
 def mean_time(folder: Path) -> None:
-    for case in CASES:
-        timing, _ = ours(_from_prism, (folder, case), "mttdl")
+    for case in (*CASES, LONG_TANDEM):
+        found = our_command(folder, case, "mttdl")
         theirs = storm(folder, case, "T=? [F", "sound")
-        target = min(10, max(1, theirs[0] or math.inf))
-        name = f"mean time of {case}, {timing.states:,} states"
-        _compare(name, timing, f"{target:.3g} s", "Storm, sound", theirs)
+        _compare(f"mean time of {case}", case.target, found, "Storm, sound", theirs)
 
 
 def loss_probability(folder: Path) -> None:
-    for case in CASES:
-        timing, _ = ours(_from_prism, (folder, case), "loss_probability", mission=f"{case.hours}h")
+    for case in (*CASES, LONG_TANDEM):
+        found = our_command(folder, case, "loss_probability", f"--mission={case.hours}h")
         theirs = storm(folder, case, f"P=? [F<={case.hours}", "float")
-        target = f"{max(2, theirs[0]):.3g} s" if theirs[0] is not None else "Storm's time"
-        _compare(f"loss of {case} by {case.hours}", timing, target, "Storm, floats", theirs)
+        _compare(f"loss of {case} by {case.hours}", case.target, found, "Storm, floats", theirs)
 
 
 def building(folder: Path) -> None:
-    def show(name: str, timing: Timing, peer: str = "") -> None:
+    def show(name: str, timing: Timing) -> None:
         each = f"{timing.building / timing.transitions * 1e6:.1f} µs a transition"
-        row(f"reading and building {name}", timing.building, "20 µs a transition", each + peer)
+        remark = f"{timing.states:,} states; {each}"
+        row(f"reading and building {name}", timing.building, "20 µs a transition", remark)
 
     for case in CASES:
-        timing, _ = ours(_from_prism, (folder, case))
-        theirs, _ = storm(folder, case, "T=? [F", "build")
-        show(str(case), timing, "; " + beside("Storm", theirs, timing.building))
+        show(str(case), ours(_from_prism, (folder, case))[0])
     moves = _drive_moves(20, 4)
     states = [down for down in range(1 << 20) if down.bit_count() <= 4]
     rows = (f'["{at}", "{to}", "{rate}"],\n' for at in states for to, rate in moves(at))
@@ -188,9 +203,9 @@ def drives(_: Path) -> None:
 
 
 def fraction(folder: Path) -> None:
-    timing, _ = ours(_from_prism, (folder, CASES[0]), "mttdl", exact=True)
+    found = our_command(folder, CASES[0], "mttdl", "--exact")
     theirs = storm(folder, CASES[0], "T=? [F", "exact")
-    _compare(f"the fraction for {CASES[0]}", timing, "60 s", "Storm, exact", theirs)
+    _compare(f"the fraction for {CASES[0]}", "60 s", found, "Storm, exact", theirs)
 
 
 def models(_: Path) -> None:

@@ -23,12 +23,17 @@ def best(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(times), result
 
 
+def python(*words: str, **options: Any) -> subprocess.CompletedProcess[str]:
+    """Run a fresh Python. It may cache bytecode, since an installed package has its bytecode."""
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    return subprocess.run(
+        [sys.executable, *words], capture_output=True, text=True, env=environment, **options
+    )
+
+
 def command(line: str, repeats: int = 3) -> tuple[float, str]:
     """A whole process."""
-    words = [sys.executable, "-m", "exactrel", *line.split()]
-    return best(
-        lambda: subprocess.run(words, capture_output=True, text=True, check=True).stdout, repeats
-    )
+    return best(lambda: python("-m", "exactrel", *line.split(), check=True).stdout, repeats)
 
 
 def _report(work: Callable[..., Any], arguments: tuple[Any, ...], pipe: Any) -> None:
