@@ -22,6 +22,10 @@ BURSTS = (
     ("burst", "2@0.01/y/host"),
     ("host_burst", "1%@1/y"),
 )
+FAILING_RACKS = (
+    "--hosts-per-rack 10",
+    "--racks 3 --host-replacement-time 7d --rack-replacement-time 30d",
+)
 FURTHER_BURSTS = (("burst", "10@0.1/y"), ("burst", "3@0.1/y/rack"), ("host_burst", "3@0.1/y"))
 
 
@@ -39,12 +43,14 @@ def solve(causes: str, label: str, targets: tuple[str, str]) -> None:
             row(f"{drives:,} drives, 17+3, `{placement}`{label}", seconds, target, f"{nines} nines")
 
 
-def design(burst: str, target: str) -> None:
-    needed = f"--capacity 10PB --nines 11 --drives-per-host 24 {burst}"
+def design(causes: str, target: str) -> None:
+    needed = f"--capacity 10PB --nines 11 --drives-per-host 24 {causes}"
     seconds, output = command(f"design system {needed} {RATES} --json", 2)
     report = json.loads(output)
-    found = "{data}+{parity} on {hosts} hosts".format(**report["rows"][0]["inputs"])
-    case = "The design of 10PB" + (f" with `{burst}`" if burst else "")
+    found = "out of reach"
+    if report["met"]:
+        found = "{data}+{parity} on {hosts} hosts".format(**report["rows"][0]["inputs"])
+    case = "The design of 10PB" + (f" with `{causes}`" if causes else "")
     row(case, seconds, target, f"{found}; exhaustive: {report['exhaustive']}")
 
 
@@ -107,6 +113,8 @@ def main() -> None:
     design("", "10 s")
     for burst in BURSTS:
         design(flag(*burst), "30 s")
+    for racks in FAILING_RACKS:
+        design(f"--rack-afr 0.1% {racks}", "10 s")
     derive()
     bounds()
 

@@ -34,10 +34,10 @@ from exactrel.storage.description import Description
 from exactrel.storage.groups import FixedGroups, GroupCode, RandomGroups
 from exactrel.storage.hardware import KINDS, Part, topmost
 
-_BITS = 64
-_ROUNDING = 1 - 1e-6
+BITS = 64
+ROUNDING = 1 - 1e-6
 """Far more than doubles lose in these sums and products of positive terms."""
-_HUGE = Fraction(10**100)
+HUGE = Fraction(10**100)
 """More failures or groups count as this many, which keeps the bound and the range of doubles."""
 _MOST_VICTIMS = 64
 """The sum over the hosts that a burst may destroy ends here."""
@@ -60,7 +60,7 @@ def _group_count(system: Description, per_object: bool) -> float:
         return 1.0
     if isinstance(groups, FixedGroups):
         return system.hardware.drives // groups.code.width
-    return float(min(groups.count or Fraction(1), _HUGE))
+    return float(min(groups.count or Fraction(1), HUGE))
 
 
 class _Parts(NamedTuple):
@@ -90,7 +90,7 @@ def _parts(system: Description, classes: Mapping[Part, int]) -> _Parts:
         times = system.times_of(part)
         frequency = 1 / (times.mttf + times.mttr) if times else Fraction(0)
         down = times.mttr * frequency if times else Fraction(0)
-        frequencies.append(float(min(frequency, _HUGE)))
+        frequencies.append(float(min(frequency, HUGE)))
         downs.append(float(down))
         ups.append(float(1 - down))
         log_all_up += copies * (math.log1p(-down) if down < 0.5 else log(1 - down))
@@ -236,7 +236,7 @@ def _by_burst_of_domains(code: GroupCode, count: float, burst: BurstStream) -> f
 def _untouched(bursts: list[BurstStream], width: int) -> float:
     """At least the probability that no burst has a chunk of a given group down."""
     under_way = width * sum(burst.load * burst.hits_all_at_most(1) for burst in bursts)
-    return math.exp(-min(under_way, _HUGE))
+    return math.exp(-min(under_way, HUGE))
 
 
 def _by_larger_parts(system: Description, count: float, kind: str) -> float:
@@ -283,15 +283,15 @@ def least_losses(system: Description, mission: Fraction, per_object: bool = Fals
     width, drives = groups.code.width, kinds["drive"]
     lost = sum(drives.exactly(down, width) for down in range(groups.code.parity + 1, width + 1))
     if groups.parity < groups.code.parity:
-        return Fraction(_ROUNDING * lost)
+        return Fraction(ROUNDING * lost)
     inner = groups.inner_domain if isinstance(groups, RandomGroups) else ""
     if inner and len({part.drives for part in classes[inner]}) > 1:
-        return Fraction(_ROUNDING * lost)  # The drives of a small host are drawn more often.
+        return Fraction(ROUNDING * lost)  # The drives of a small host are drawn more often.
     domains = _Parts(kinds["drive"].number) if groups.domain == "drive" else kinds[groups.domain]
     error = 0.0
     if not per_object:
-        with precision(_BITS):
-            error = float(system.read_error(groups.code.data, Balls(bits=_BITS)).yes)
+        with precision(BITS):
+            error = float(system.read_error(groups.code.data, Balls(bits=BITS)).yes)
 
     def all_up_but(*counted: str) -> float:
         return math.exp(sum(p.log_all_up for kind, p in kinds.items() if kind not in counted))
@@ -328,6 +328,6 @@ def least_losses(system: Description, mission: Fraction, per_object: bool = Fals
         return 0.0
 
     bursts = [BurstStream.of(system, burst) for burst in system.bursts]
-    by_bursts = sum(float(min(burst.rate, _HUGE)) * loses_data(burst) for burst in bursts)
+    by_bursts = sum(float(min(burst.rate, HUGE)) * loses_data(burst) for burst in bursts)
     rate = _untouched(bursts, width) * (max(rates()) + all_up_but() * by_bursts)
-    return Fraction(_ROUNDING * lost) + Fraction(_ROUNDING * rate) * mission
+    return Fraction(ROUNDING * lost) + Fraction(ROUNDING * rate) * mission

@@ -3,15 +3,18 @@
 import copy
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.models.system import System, bursts
 from exactrel.models.system.sources.describe import describe
-from exactrel.models.system.sources.nested_domains import NESTED
+from exactrel.models.system.sources.fitting import check_fit, check_nested_fit
+from exactrel.models.system.sources.nested_domains import NESTED, random_groups
 from exactrel.storage.description import Description
-from exactrel.storage.groups import ListedGroups
+from exactrel.storage.groups import GroupCode, ListedGroups, RandomGroups
 from exactrel.support.errors import InputError
 
 GROUPS_PER_DRIVE = (100, 200)
@@ -19,6 +22,8 @@ REACH = 4
 """Up to this many times the hardware that the capacity, a domain for each chunk, or healing needs."""
 STEPS = 50
 """A count grows by this fraction of itself, rounded down, and by at least one."""
+MANY = 10**50
+"""More groups count as this many in lower bounds, which keeps them within the range of doubles."""
 
 
 class Shape(NamedTuple):
@@ -88,8 +93,15 @@ class Space:
         """The kinds of part that a layout must be able to rebuild with no new hardware."""
         self.domains = self._failure_domains(sample.groups.domain)
         self._unhealed: dict[tuple[str, int, int], tuple[str, ...]] = {}
+        has_counts = self.counted in ("hosts", "drives_per_host")
+        self.has_failing_racks = has_counts and "rack" in sample.failing and not options["code"]
+        """Whether racks of equal hosts fail, under MDS codes, as `rack_screening` needs."""
+        self._hardware: dict[int, Description] = {}
         self._drives_each = self._drives_each or sample.hardware.drives
         self._held_each = self._drives_each * options["drive_size"].value * options["fill"].value
+        self._count_without_parity: Fraction = capacity.value / self._held_each
+        files = self._held_each / self._drives_each / options["file_size"].value
+        self._files_per_drive = float(min(files, MANY))
 
     def _open_count(self) -> tuple[str | None, int]:
         """The count that the user left open, if any, and the drives that each one more adds."""
@@ -172,6 +184,31 @@ class Space:
             for placement in placements
         ]
 
+    @cached_property
+    def data_by_width(self) -> dict[int, list[int]]:
+        """The data chunks of the codes of each width, the fewest first."""
+        found: dict[int, list[int]] = {}
+        for data, width in sorted(self._codes()):
+            found.setdefault(width, []).append(data)
+        return found
+
+    @cached_property
+    def _random_placements(self) -> list[tuple[str, int | None]]:
+        return [placement for placement in self._placements() if placement[0] != "partitioned"]
+
+    def safest_first(self, shape: Shape, count: int) -> Iterator[Shape]:
+        """The codes of its width that hold the capacity, by their data, each with the fewest groups."""
+        needed = self._count_without_parity
+        fewest = -(-needed.numerator * shape.width // (needed.denominator * count))
+        for data in self.data_by_width[shape.width]:
+            if data >= fewest and shape.is_fixed:
+                yield shape._replace(data=data)
+            elif data >= fewest:
+                random = (
+                    Shape(data, shape.width, shape.domain, *p) for p in self._random_placements
+                )
+                yield min(random, key=lambda each: self.groups_per_drive(each, count) or 0)
+
     def _count_for_one(self, kind: str) -> int:
         """How much of the open count makes one part of this kind; 0 if their number is given."""
         if self.counted == "hosts" and kind == "rack":
@@ -192,8 +229,22 @@ class Space:
             return Regime(crowding, False, self._failing)
         # The room to rebuild depends neither on the parity nor on the number of groups.
         key = shape.domain, shape.width, count
+        if (
+            self.counted == "hosts"
+            and self.options["racks"]
+            and self._sample.description.load is None
+        ):
+            # Nor, if space is not tested, on more hosts once each rack has one to spare.
+            key = shape.domain, shape.width, min(count, self.options["racks"] * (shape.width + 1))
         if key not in self._unhealed:
-            described = self._described(shape, count)
+            described, code = self.on_hardware(count), GroupCode.mds(shape.width, 0)
+            if shape.domain == NESTED:
+                check_nested_fit(described.hardware, shape.width, fixed=False)
+                groups = random_groups(described.hardware, code, None)
+            else:
+                check_fit(described.hardware, shape.domain, shape.width, fixed=False)
+                groups = RandomGroups(code, shape.domain, None)
+            described = replace(described, groups=groups)
             self._unhealed[key] = tuple(k for k in self._failing if not described.can_heal(k))
         return Regime(crowding, shape.width % domains == 0, self._unhealed[key])
 
@@ -236,7 +287,7 @@ class Space:
 
     def counts(self, shape: Shape) -> Iterator[int]:
         """Of the open count, from the least that holds the capacity. Given hardware counts as 1."""
-        count = math.ceil(self.capacity.value * shape.width / shape.data / self._held_each)
+        count = math.ceil(self._count_without_parity * shape.width / shape.data)
         if not self.counted:
             if count == 1 and not self._repeats_rack(shape, count):
                 yield count
@@ -245,7 +296,8 @@ class Space:
         count = max(count, racks, -(-shape.width // self._drives_each))
         apart = shape.width * (self._count_for_one(shape.outer_domain) or 1)
         most = REACH * max(count, apart, self._count_with_space(shape), self._count_for_bursts())
-        while count <= most and not self._repeats_rack(shape, count):
+        is_nested = shape.domain == NESTED
+        while count <= most and not (is_nested and self._repeats_rack(shape, count)):
             if shape.is_fixed and not self._divides(shape, count):
                 count += 1
                 continue
@@ -272,6 +324,22 @@ class Space:
         system = copy.copy(self._sample)
         vars(system).update(self._choices(shape, count), code=self.options["code"])
         return describe(system)
+
+    def on_hardware(self, count: int) -> Description:
+        """The simplest layout on so much hardware."""
+        if count not in self._hardware:
+            system = copy.copy(self._sample)
+            vars(system).update({self.counted: count} if self.counted else {}, groups=1)
+            self._hardware[count] = describe(system)
+        return self._hardware[count]
+
+    def groups_per_drive(self, shape: Shape, count: int) -> float | None:
+        """The mean number of random groups on a drive, or a little less. None for fixed groups."""
+        if shape.is_fixed or shape.groups_per_drive:
+            return shape.groups_per_drive
+        if groups := self.options["groups"]:
+            return float(min(groups, MANY) * shape.width / (count * self._drives_each))
+        return self._files_per_drive * shape.data
 
     def sketch(self, shape: Shape, count: int) -> Description:
         """At the cautious rate, and without the cost of reading every option again."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import Result
 from exactrel.models.system import System
+from exactrel.studies.system_design.rack_filter import RackFilter
 from exactrel.studies.system_design.screening import least_losses, log
 from exactrel.studies.system_design.space import (
     BurstMisfitError,
@@ -28,7 +29,11 @@ SOLVED_FOR_FIRST, SOLVED_FOR_NEXT = 300, 30
 NARROWER = Fraction(2, 3)
 HOPE = 0.3
 """The heuristic solves what it expects to come within so many nines of the target."""
+RETRY_GROWTH = 1.1
+"""A few more hosts do little against failing racks, so it solves a near miss again only on so many more."""
 FRONT_POINTS = 8
+LOOK_AHEAD = 1.1
+"""A shape passes over counts that are ruled out, up to this factor, without waiting for the others."""
 
 
 class Solved(NamedTuple):
@@ -62,6 +67,7 @@ class Walk:
         self.limit: LimitError | None = None
         """Why the first layout that was too hard to solve was passed over."""
         self._refusal: ExactrelError | None = None
+        self._racks = RackFilter(space, mission.value, self._goal)
         self._run()
 
     @property
@@ -93,11 +99,16 @@ class Walk:
         per_second = Fraction(held.solve("mlr", unit="s", digits=6).lower)
         return _nines(per_second * self.mission.value) + 1e-6  # For the logarithm's rounding.
 
+    def _screen(self, shape: Shape, count: int) -> float:
+        """At least its nines."""
+        sketch = self.space.sketch(shape, count)
+        return _nines(least_losses(sketch, self.mission.value, self._per_object))
+
     def _try(self, shape: Shape, count: int, regime: Regime) -> float:
         """Its nines, or if it is not worth solving, about the most that they could be."""
         self._work += 1
-        sketch = self.space.sketch(shape, count)
-        nines = ceiling = _nines(least_losses(sketch, self.mission.value, self._per_object))
+        ceiling = _nines(self._racks.least_risk(shape, count, regime))
+        nines = ceiling = min(ceiling, self._screen(shape, count))
         # Under bursts the number of groups can be worth many nines, so spread is a case of its own.
         placement = shape.placement if self.space.bursts else shape.is_fixed
         alike = placement, shape.domain, shape.width - shape.data, regime
@@ -136,11 +147,17 @@ class Walk:
 
     def _tries(self, shape: Shape) -> Iterator[int]:
         """Yields each count before it is tried, so that all shapes advance in step."""
-        worthwhile, last_regime = 0.0, None
+        worthwhile, last_regime, waited_at = 0.0, None, 0
         for count in self.space.counts(shape):
+            if count > waited_at * LOOK_AHEAD and self.space.has_failing_racks:
+                yield (waited_at := count)
+            if self._racks.has_ruled_out(shape, count):
+                continue
             try:
                 regime = self.space.regime(shape, count)
                 if not self._is_admitted(regime) or (count < worthwhile and regime == last_regime):
+                    continue
+                if self._racks.rules_out(shape, count, regime):
                     continue
                 yield count
                 if self.rows and _is_slow_to_solve(shape, regime):
@@ -154,6 +171,8 @@ class Walk:
                 # But a burst of a given count is spread thinner, over any groups.
                 can_gain = not shape.is_fixed or any(burst.count for burst in self.space.bursts)
                 growth = 10 ** min(short / (shape.width - shape.data + 1), 9)
+                if self.space.has_failing_racks and (shape, count) in self._solved:
+                    growth = max(growth, RETRY_GROWTH)
                 worthwhile = count * growth if can_gain else math.inf
                 last_regime = regime
 
@@ -172,12 +191,32 @@ class Walk:
             _, i = heapq.heappop(queue)
             if self._differs_in_kind(shapes[i]) and (count := next(tries[i], 0)):
                 heapq.heappush(queue, (count, i))
+        for count in self._racks.sampled_counts(self.rows[0].amount if self.rows else math.inf):
+            self._rank_ruled_out(count)
+        for count in sorted(self._racks.safest):
+            if not self._promising:
+                self._rank_ruled_out(count)
         if not self._promising:
             raise self._why_none()
 
+    def _rank_ruled_out(self, count: int) -> None:
+        """For the front, find the most promising of the layouts that failing racks ruled out."""
+        regimes = {shape: self.space.regime(shape, count) for shape in self._racks.safest[count]}
+        quick = [shape for shape in regimes if not _is_slow_to_solve(shape, regimes[shape])]
+        risks = {s: self._racks.least_risk(s, count, regimes[s]) for s in quick or regimes}
+        for shape in sorted(risks, key=risks.__getitem__):
+            best, _ = self._promising.get(count, (-1.0, None))
+            if (nines := _nines(risks[shape])) <= best:
+                break
+            try:
+                if (nines := min(nines, self._screen(shape, count))) > best:
+                    self._promising[count] = nines, shape
+            except InputError as error:
+                self._pass_over(error)
+
     def _why_none(self) -> ExactrelError:
         """The error for a search that found no layout to try."""
-        if self.waits_to_give and not self._work:
+        if self.waits_to_give and not (self._work or self._racks.safest):
             lower_fill = ", a lower `fill`" if self.space.options["fill"].value < 1 else ""
             return InputError(
                 f"no layout that was searched holds {self.space.capacity} and can heal a lost "
