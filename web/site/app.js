@@ -11,6 +11,8 @@ const solver = new Solver(showStatus);
 let state, timer;
 let work = new AbortController();
 
+const awaitsAnswer = () => byId("results").getAttribute("aria-busy") === "true";
+
 function showStatus() {
   const loading = solver.progress !== null;
   byId("progress").hidden = !loading;
@@ -21,6 +23,7 @@ function showStatus() {
     loading && "Loading Python. You can type already.",
     solver.loadFailure,
   ].filter(Boolean).join(" ");
+  if (awaitsAnswer()) replaceAnswers(loading ? "The answer for these inputs follows once Python has loaded." : "Solving…");
 }
 
 const options = (names, label = String) => names.map((name) => element("option", { value: name }, label(name)));
@@ -58,7 +61,7 @@ async function answer(signal) {
 }
 
 function showFailure({ message }) {
-  if (byId("results").getAttribute("aria-busy") === "true") replaceAnswers(message);
+  if (awaitsAnswer()) replaceAnswers(message);
   else byId("chart").textContent = message;
   byId("chart").setAttribute("aria-label", message);
   for (const id of ["results", "chart"]) byId(id).setAttribute("aria-busy", "false");
@@ -71,11 +74,8 @@ function update({ typing = false, chartOnly = false } = {}) {
   const { signal } = (work = new AbortController());
   offerAxes();
   writeAddress(state);
+  if (!chartOnly) byId("results").setAttribute("aria-busy", "true");
   showStatus();
-  if (!chartOnly) {
-    replaceAnswers(solver.progress === null ? "Solving…" : "The answer for these inputs follows once Python has loaded.");
-    byId("results").setAttribute("aria-busy", "true");
-  }
   clearChart();
   byId("chart").setAttribute("aria-busy", "true");
   const begin = () => {
