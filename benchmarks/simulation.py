@@ -1,15 +1,22 @@
-"""The event simulator, beside a plain Python heap loop."""
+"""The event simulator, beside a plain Python heap loop, and the first runs after installing."""
 
 import heapq
 import math
+import os
 import random
+import tempfile
+from unittest.mock import patch
 
-from harness import best, isolated, row
+from harness import best, command, isolated, row
 
 from exactrel import Odf, simulate
 
 PAPER = 1e12
 """Component-days an hour."""
+FIRST_RUNS = {
+    "system": "--drives 50 --data 8 --parity 2 --drive-size 20TB --afr 2% --rebuild-speed 100MB/s",
+    "raid": "--data 17 --parity 3 --afr 0.405% --mttr 6.5d",
+}
 
 
 def plain_loop(drives: int, days: float) -> int:
@@ -36,7 +43,16 @@ def compiled(drives: int, days: int, jobs: int) -> float:
     return best(lambda: simulate(system, duration=f"{days}d", jobs=jobs))[0]
 
 
+def first_runs() -> None:
+    """Whole processes, with nothing in numba's cache and then with what the first left there."""
+    for model, flags in FIRST_RUNS.items():
+        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+            first, later = (command(f"simulate {model} {flags}", 1)[0] for _ in range(2))
+        row(f"The first `simulate {model}` after installing", first, "8 s", f"later {later:.2g} s")
+
+
 def main() -> None:
+    first_runs()
     for drives, days, target in ((1080, 30_000_000, 20), (1_000_000, 60_000, 10)):
         seconds, megabytes = isolated(compiled, drives, days, 1, limit=300)
         pace = drives * days / seconds * 3600

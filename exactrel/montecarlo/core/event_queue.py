@@ -19,6 +19,15 @@ def new_queue(capacity: int) -> tuple[Times, Events]:
     return np.full(capacity + 4, np.inf), np.zeros(capacity + 4, np.int32)
 
 
+@compiled
+def enlarged(times: Times, events: Events, size: int) -> tuple[Times, Events]:
+    """A copy of a heap, with room for `size` more events. `np.append` is slow to compile."""
+    new_times, new_events = new_queue(len(times) + size)
+    for place in range(size):
+        new_times[place], new_events[place] = times[place], events[place]
+    return new_times, new_events
+
+
 @inlined
 def sink(times: Times, events: Events, size: int, hole: int, time: float, event: int) -> None:
     """Put an event in place of the one at `hole`. At 0, that replaces the earliest."""

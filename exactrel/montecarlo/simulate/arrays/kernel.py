@@ -21,7 +21,16 @@ from exactrel.montecarlo.core.clocks import (
     draw,
     next_failure,
 )
-from exactrel.montecarlo.core.event_queue import Events, Times, heapify, new_queue, pop, push, sink
+from exactrel.montecarlo.core.event_queue import (
+    Events,
+    Times,
+    enlarged,
+    heapify,
+    new_queue,
+    pop,
+    push,
+    sink,
+)
 from exactrel.montecarlo.core.tallies import LossTimeTally, MissionTally
 from exactrel.storage.hardware import PartTimes
 from exactrel.support.compiling import compiled, inlined
@@ -160,8 +169,7 @@ def _run_until_loss(
             else:
                 size = pop(times, events, size)
         if size + 5 >= len(times):  # Interrupted repairs can fill the event queue.
-            times = np.append(times, np.full(size, np.inf))
-            events = np.append(events, np.zeros(size, np.int32))
+            times, events = enlarged(times, events, size)
     return min(times[0], until), False, max_events
 
 

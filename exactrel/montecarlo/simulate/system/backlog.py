@@ -167,7 +167,7 @@ def apply_failure(
     rows, filled = empty_backlog((size + 1) * (min(parity, end - first) + 1), failures), 0
     hits, lost, healthy = np.zeros(rule.width + 1), 0.0, max(rule.groups - backlog.groups.sum(), 0)
     for row in range(size + 1):
-        key, groups, remaining = int(np.int64(0)), healthy, 1.0
+        key, groups, remaining = 0, healthy, 1.0
         if row < size:
             key, groups, remaining = backlog.keys[row], backlog.groups[row], backlog.remaining[row]
         _add_hit_probabilities(rule, failures, key, first, end, hits)

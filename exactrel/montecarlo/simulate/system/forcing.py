@@ -108,6 +108,15 @@ def biased_repair_time(
 
 
 @compiled
+def parts_per_kind(starts: Indices) -> Indices:
+    """The differences of `starts`, by a loop, since an array expression is slow to compile."""
+    sizes = np.zeros(KIND_COUNT, np.int64)
+    for kind in range(KIND_COUNT):
+        sizes[kind] = starts[kind + 1] - starts[kind]
+    return sizes
+
+
+@compiled
 def forcing_rates(forcing: Floats, failures: int, candidates: Indices) -> Floats:
     """The forced failures per window, for each kind that has `candidates` left to fail.
 

@@ -37,6 +37,7 @@ from exactrel.montecarlo.simulate.system.forcing import (
     forcing_rates,
     hazard,
     initial_weight,
+    parts_per_kind,
     record_loss,
 )
 from exactrel.montecarlo.simulate.system.histories import (
@@ -148,7 +149,7 @@ def _count_targets(
     kinds: Indices, down: Indices, is_target: Indices, starts: Indices
 ) -> tuple[Indices, int]:
     """How many targets of each kind are up, and how many in all are down."""
-    up, older = starts[1:] - starts[:-1], 0
+    up, older = parts_per_kind(starts), 0
     for part in down[: down[-1]]:
         up[kinds[part]] -= is_target[part]
         older += is_target[part]
@@ -303,7 +304,7 @@ def _excursion(
     random: Generator,
 ) -> float:
     """Branch off at the event `at`, until its part is rebuilt, and give the weighted losses."""
-    # A bare 0 would make numba compile the kernels that take it once more, for that literal.
+    # With a bare 0 in it, numba would give this tuple a type of its own.
     targets = _Targets(int(np.int64(0)), settings.by_kind, settings.kind_starts)
     if groups is not None:
         targets, choices = _target_group(parts, groups, state, history.parts[at], random)
@@ -374,7 +375,7 @@ def follow(
         if event == REPAIR:
             history.born[part] = now
         elif event == FAILURE:
-            lost = _loss_probabilities(parts, groups, rule, state, part, int(np.int64(0)))[0]
+            lost = _loss_probabilities(parts, groups, rule, state, part, 0)[0]
             if random.random() < lost:
                 return 1.0, estimate
         if event != INSERTED:

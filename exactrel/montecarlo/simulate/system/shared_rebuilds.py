@@ -39,6 +39,7 @@ from exactrel.montecarlo.simulate.system.forcing import (
     forcing_rates,
     hazard,
     initial_weight,
+    parts_per_kind,
     record_loss,
 )
 from exactrel.montecarlo.simulate.system.histories import FAILURE, History, draw_time
@@ -70,8 +71,8 @@ def _add_failure(
         raise LimitError(
             "shared rebuilds fall behind, with over 63 under way; try `rebuilds` independent"
         )
-    failures = np.ones((max(len(old), new + 1), ACTIVE + 1))
-    for row in range(len(old)):
+    failures = np.zeros((max(len(old), new + 1), ACTIVE + 1))
+    for row in range(len(failures)):
         for column in range(ACTIVE + 1):
             failures[row, column] = 1.0 if row == new else old[row, column]
     failures[new, FIRST], failures[new, END] = parts.firsts[part], parts.ends[part]
@@ -169,12 +170,11 @@ def _busy_period(
     """
     began, part, is_excursion = history.times[at], history.parts[at], weight > 0
     initiating_kind, end = parts.kinds[part], settings.end - began
-    candidates = settings.kind_starts[1:] - settings.kind_starts[:-1]
+    candidates = parts_per_kind(settings.kind_starts)
     life, max_power = 2 * parts.classes[part], settings.max_power * is_excursion
     work, ratio = biased_repair_time(clocks, life + 1, max_power, random)
     weight, counts = weight * ratio if is_excursion else 1.0, np.zeros(loss_counts.shape[1:])
-    # A bare 0 would make numba compile the kernel once more, for that literal.
-    backlog = empty_backlog(int(np.int64(0)), np.zeros((1, ACTIVE + 1)))
+    backlog = empty_backlog(0, np.zeros((1, ACTIVE + 1)))
     redrawn = RedrawnParts([part], [0.0], [np.inf])
     now, losses, failures, at, counts[0, WINDOWS] = 0.0, 0.0, 0, at + 1, 1.0
     while True:

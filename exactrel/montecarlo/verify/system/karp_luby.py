@@ -181,16 +181,15 @@ def _sample_batch(
         for part in background:
             if part != SETTLED:
                 down[count], count = part, count + 1
-        # A bare 1 would make numba compile the kernel once more, for that literal.
         for part in down[:count]:
-            update_damage(groups, damage, parts.firsts[part], parts.ends[part], int(np.int64(1)))
+            update_damage(groups, damage, parts.firsts[part], parts.ends[part], 1)
         first, end = parts.firsts[failing], parts.ends[failing]
         any_group, mean = listed_loss(groups, damage, first, end)
         own = loss_of_group(groups, damage, group, first, end)
         if own:
             found[WEIGHT, i] = own / proposed * any_group / mean
         for part in down[:count]:
-            update_damage(groups, damage, parts.firsts[part], parts.ends[part], int(np.int64(-1)))
+            update_damage(groups, damage, parts.firsts[part], parts.ends[part], -1)
     return found
 
 

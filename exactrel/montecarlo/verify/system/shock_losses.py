@@ -155,7 +155,7 @@ def _add_other_shocks(
         for _ in range(random.poisson(loads[shock_type])):
             stream = _draw_stream(everywhere.starts[0], everywhere.by_load, shock_type, random)
             low, high = everywhere.lows[stream], everywhere.highs[stream]
-            parts = _holding(everywhere, int(np.int64(0)), low, high)
+            parts = _holding(everywhere, 0, low, high)
             chosen, hits = _choose(scratch, everywhere.hits[stream], len(parts), random), 0
             for holder in _holding(streams, group, low, high):
                 for number in chosen:
