@@ -80,8 +80,8 @@ def main() -> None:
             if path == folder:
                 remark += f"; {beside('csv module', theirs, seconds)}"
             row(f"10 days of 300,000 drives, 189 columns, {case}", seconds, target, remark)
-        write_days(narrow, 30, 0)
-        for case, path in (("1 day", narrow / "2024-01-01.csv"), ("30 days", narrow)):
+        write_days(narrow, 10, 0)
+        for case, path in (("1 day", narrow / "2024-01-01.csv"), ("10 days", narrow)):
             seconds, _ = command(f"trace {path}", repeats=1)
             _, megabytes = isolated(counts, path, limit=300)
             row(f"{case} of 300,000 drives, 9 columns", seconds, "", f"{megabytes:.0f} MB")
