@@ -182,7 +182,7 @@ def compiled(kernel: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(kernel)
     def call(*arguments: Any) -> None:
-        kinds = tuple(a.dtype if isinstance(a, np.ndarray) else type(a) for a in arguments)
+        kinds: Any = tuple(a.dtype if isinstance(a, np.ndarray) else type(a) for a in arguments)
         _machine_code(kernel, kinds)(*arguments)
 
     return call
