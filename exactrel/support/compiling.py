@@ -25,7 +25,7 @@ def _announce_once() -> None:
         print(NOTICE, file=sys.stderr, flush=True)
 
 
-class _Compiler(Compiler):  # type: ignore[misc]
+class _Compiler(Compiler):
     """numba runs this only for a kernel that is not in its cache, and in one thread at a time."""
 
     def compile_extra(self, kernel: Callable[..., Any]) -> Any:
