@@ -106,8 +106,9 @@ class RackScreen:
             few, many = (self.fewest_hosts, self.most_hosts) if kind == "rack" else (1, 1)
             shortest = self._time_down(kind, few, data, in_place, slow=False)
             longest = self._time_down(kind, many, self.widest, in_place, slow=True)
-            odds = min(float(min(rate * shortest, 1)), _MOST_DOWN / number)
-            failures = float(min(self.mission / (1 / rate + longest), HUGE))
+            odds = min(float(min(rate * shortest, HUGE)), _MOST_DOWN / number)
+            cycle: Fraction = 1 / rate + longest
+            failures = float(min(self.mission / cycle, HUGE))
             for down in range(min(number, _MOST_PARTS)):
                 onward = steps.weights[-1] * (number - down)
                 steps.least.append(min(steps.least[-1], onward * failures))
