@@ -43,6 +43,16 @@ def solve(causes: str, label: str, targets: tuple[str, str]) -> None:
             row(f"{drives:,} drives, 17+3, `{placement}`{label}", seconds, target, f"{nines} nines")
 
 
+def many_parities() -> None:
+    hardware = "--hosts 400 --drives-per-host 24"
+    for data, parity in ((100, 20), (29, 51)):
+        code = f"--data {data} --parity {parity}"
+        seconds, output = command(f"solve system {hardware} {code} {RATES} --json")
+        nines = json.loads(output)["results"]["nines"]
+        bounds = f"{float(nines['lower']):.1f} to {float(nines['upper']):.1f} nines"
+        row(f"9,600 drives, {data}+{parity}", seconds, "3 s", bounds)
+
+
 def design(causes: str, target: str) -> None:
     needed = f"--capacity 10PB --nines 11 --drives-per-host 24 {causes}"
     seconds, output = command(f"design system {needed} {RATES} --json", 2)
@@ -110,6 +120,7 @@ def flag(option: str, value: str) -> str:
 def main() -> None:
     solve(OUTAGES, "", ("0.5 s", "5 s"))
     solve(THREE_BURSTS, ", three kinds of burst", ("2 s", "5 s"))
+    many_parities()
     design("", "10 s")
     for burst in BURSTS:
         design(flag(*burst), "30 s")
