@@ -13,6 +13,7 @@ from typing import Any
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
+from numba.core.types.misc import VarArg, unliteral
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -23,7 +24,7 @@ That is quick, and removes reference counts that would slow a hot loop and are h
 """
 
 
-class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _LinkOnlyLibrary(JITCodeLibrary):
     """Code that never runs by itself. If numba renames these steps, compiling only gets slower."""
 
     def _optimize_final_module(self) -> None:
@@ -48,14 +49,12 @@ def link_calls(function: Callable[..., Any], source: Callable[..., Any]) -> None
             cpu_target.typing_context, target, source, arguments, None, flags, {}, library
         )
 
-    class CallTyping(AbstractTemplate):  # type: ignore[misc]
+    class CallTyping(AbstractTemplate):
         key = function
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             # Each constant has a type of its own, which would need a translation of its own.
-            return (
-                None if keywords else translated(tuple(map(types.unliteral, arguments))).signature
-            )
+            return None if keywords else translated(tuple(map(unliteral, arguments))).signature
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = translated(signature.args)
@@ -63,4 +62,4 @@ def link_calls(function: Callable[..., Any], source: Callable[..., Any]) -> None
         return context.call_internal(builder, result.fndesc, signature, values)
 
     infer_global(function, types.Function(CallTyping))
-    lower_builtin(function, types.VarArg(types.Any))(call)
+    lower_builtin(function, VarArg(types.Any))(call)
