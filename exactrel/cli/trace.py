@@ -19,7 +19,7 @@ from exactrel.formats.scenario import Scenario
 from exactrel.formats.spreadsheets import csv_text
 from exactrel.models.parameters import Parameter, count, several
 from exactrel.models.trace import Trace
-from exactrel.models.trace.burst_rates import SystemOptions
+from exactrel.models.trace.burst_rates import SystemKeywords
 from exactrel.models.trace.failure_log import FailureLog
 from exactrel.montecarlo.bootstrap import bootstrap, resample
 from exactrel.studies import reports
@@ -54,7 +54,7 @@ def _log_text(log: FailureLog) -> str:
     return csv_text([["start_s", "end_s", "node", "rack", "cause"], *rows])
 
 
-def _system_option_lines(options: SystemOptions) -> list[str]:
+def _system_option_lines(options: SystemKeywords) -> list[str]:
     """The options as flags and as TOML. None of their characters is special to a shell."""
     flags = (
         f"--{name.replace('_', '-')} {entry}"

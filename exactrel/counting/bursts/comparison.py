@@ -26,39 +26,39 @@ NEGLIGIBLE_RATE = Fraction(1, 2**1000)
 """A part must have some rate of failure to be down at all, and this stands in for none."""
 
 
-class Line(NamedTuple):
+class LinearBound(NamedTuple):
     """The weights that one burst gives to the loss of its scope, and to that of each part in it."""
 
     whole: Fraction
     each: Fraction
 
 
-LineOf = Callable[[BurstStream, int], Line]
+LineOf = Callable[[BurstStream, int], LinearBound]
 """It also takes the number of parts in the scope."""
 
 
-def chord(burst: BurstStream, among: int) -> Line:
+def chord(burst: BurstStream, among: int) -> LinearBound:
     """The line through the probabilities of hitting one given part, and any part. It lies below."""
     one, any_part = burst.size.hits_any(1, among), burst.size.hits_any(among, among)
     slope = (any_part - one) / max(among - 1, 1)
-    return Line(one - slope, slope)
+    return LinearBound(one - slope, slope)
 
 
-def as_lone_failures(burst: BurstStream, among: int) -> Line:
+def as_lone_failures(burst: BurstStream, among: int) -> LinearBound:
     """The line through the origin and the probability of hitting one given part. It lies above."""
-    return Line(Fraction(0), burst.size.hits_any(1, among))
+    return LinearBound(Fraction(0), burst.size.hits_any(1, among))
 
 
-def as_lost_scopes(burst: BurstStream, among: int) -> Line:
+def as_lost_scopes(burst: BurstStream, among: int) -> LinearBound:
     """The level line of the probability of hitting any part. It lies above."""
-    return Line(burst.size.hits_any(among, among), Fraction(0))
+    return LinearBound(burst.size.hits_any(among, among), Fraction(0))
 
 
 def _takes_all(burst: BurstStream) -> bool:
     return (burst.size.victims or 0) >= max(burst.scope_sizes)
 
 
-def _lines(burst: BurstStream, line_of: LineOf) -> list[Line]:
+def _lines(burst: BurstStream, line_of: LineOf) -> list[LinearBound]:
     """One for each size of scope. Where the curve is itself a line, it is that one."""
     if burst.size.victims == 1:
         line_of = as_lone_failures

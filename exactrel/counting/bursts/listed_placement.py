@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 
-from exactrel.counting.bursts.placements import Code, KnownPlacement, Path
+from exactrel.counting.bursts.placements import CodeWithReads, KnownPlacement, Path
 from exactrel.counting.bursts.subsets import Branch
 from exactrel.counting.loss_rate.listed.bounds import CutSetBounds
 from exactrel.counting.loss_rate.listed.group_table import GroupTable, Rows, chunks_per_owner
@@ -24,7 +24,7 @@ class ListedPlacement(KnownPlacement):
     def __init__(self, system: Description, groups: ListedGroups, table: GroupTable) -> None:
         super().__init__(system)
         self._table, self.groups = table, Fraction(sum(len(c.rows) for c in table.classes))
-        self.codes = [Code(tolerance, reads) for _, tolerance, reads in table.classes]
+        self.codes = [CodeWithReads(tolerance, reads) for _, tolerance, reads in table.classes]
 
         def class_of(part: Part) -> Branch | None:
             return self.stump_of(part, system.times_of(part)) if part.kind in self.kinds else None

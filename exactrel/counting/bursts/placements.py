@@ -46,7 +46,7 @@ Path = tuple[tuple[Hashable, Branch], ...]
 """From the top down to one chunk's drive: a name for each part, and the part without children."""
 
 
-class Code(NamedTuple):
+class CodeWithReads(NamedTuple):
     tolerance: Tolerance
     reads: int
     """How much a rebuild reads, which decides the probability of a read error."""
@@ -55,7 +55,7 @@ class Code(NamedTuple):
 class Placement(ABC):
     """The groups of a system."""
 
-    codes: list[Code]
+    codes: list[CodeWithReads]
     groups: Fraction | None
     """How many there are. None if every possible group holds data."""
     is_random = False
@@ -162,7 +162,10 @@ class RandomPlacement(Placement):
     def __init__(self, system: Description, groups: RandomGroups) -> None:
         super().__init__(system)
         self.domain, self.inner_domain = groups.domain, groups.inner_domain
-        self.codes, self.groups = [Code(groups.code.tolerance, groups.code.data)], groups.count
+        self.codes, self.groups = (
+            [CodeWithReads(groups.code.tolerance, groups.code.data)],
+            groups.count,
+        )
         self.domains = topmost(self.tree, self.domain)
 
     @cached_property
@@ -282,7 +285,10 @@ class FixedPlacement(KnownPlacement):
             paths = list(self._paths(sorted(pattern.chunks), stumps))
             layouts[self.branch_of(self.root, paths)] += repeats * pattern.groups
             in_part.update(dict.fromkeys({p for path in paths for p in path[:-1]}, pattern.groups))
-        self.codes, self.groups = [Code(tolerance, groups.code.data)], Fraction(layouts.total())
+        self.codes, self.groups = (
+            [CodeWithReads(tolerance, groups.code.data)],
+            Fraction(layouts.total()),
+        )
         self.layouts = [layouts]
         self.data = [{layout: n / self.groups for layout, n in layouts.items()}]
         self._most_groups = {WHOLE_SYSTEM: layouts.total(), "drive": 1}

@@ -25,7 +25,7 @@ OPTION_DIGITS = 4
 NOTABLE_COINCIDENCE = 0.1
 """Coincidence is warned of once it would explain this fraction of the failures in bursts."""
 
-SystemOptions = dict[str, str | list[str]]
+SystemKeywords = dict[str, str | list[str]]
 
 
 def _rounded(value: Fraction) -> str:
@@ -110,12 +110,12 @@ class BurstRates:
                 measures[f"burst_rate[{size}]"] = burst_rate(count, self.domains)
         return measures
 
-    def options(self) -> SystemOptions:
+    def options(self) -> SystemKeywords:
         """The keywords of `System` for these rates."""
         if self.why_no_options or not self.domains:
             raise InputError(self.why_no_options)
         lone_option, burst_option = self._option_names
-        options: SystemOptions = {}
+        options: SystemKeywords = {}
         if self.parts:
             options[lone_option] = f"{_rounded(self._lone_percent(self.parts))}%"
         if self._counts:

@@ -20,7 +20,7 @@ from exactrel.counting.cells import Racks, rack_affinities
 from exactrel.models.base import Model
 from exactrel.models.common.cell import PLACEMENTS
 from exactrel.models.parameters import Parameter, choice, count, share, time
-from exactrel.models.trace.burst_rates import BurstRates, SystemOptions
+from exactrel.models.trace.burst_rates import BurstRates, SystemKeywords
 from exactrel.models.trace.domain_bursts import DOMAINS, DomainBursts, check_names_domain
 from exactrel.models.trace.drive_stats import DriveStats, FleetTotals
 from exactrel.models.trace.failure_log import DAY, TICKS, LoggedCell, Outage, nodes_by_rack
@@ -157,7 +157,7 @@ class Trace(Model, LoggedCell):
             parts=self.drives if counted.part == "drive" else self.node_total,
         )
 
-    def system_options(self) -> SystemOptions:
+    def system_options(self) -> SystemKeywords:
         """Estimate the rates of the bursts `within` a node or rack, as keywords of `System`.
 
         Returns

@@ -17,8 +17,8 @@ from exactrel.arithmetic.symbols import Symbols
 from exactrel.models.common.leading_terms import Term
 from exactrel.models.system.forms.chunk_trees import (
     UNIT,
+    ChunkNode,
     Forest,
-    Node,
     Products,
     Weights,
     added,
@@ -27,7 +27,7 @@ from exactrel.models.system.forms.chunk_trees import (
 from exactrel.models.system.forms.failures import (
     Combination,
     Failure,
-    GroupLoss,
+    LossByMissing,
     combinations,
     frequency,
 )
@@ -43,7 +43,7 @@ def _count(forest: Forest, kind: str) -> int:
     return sum(1 if node.kind == kind else _count(node.children, kind) for node in forest)
 
 
-def _takes(failure: Failure, scope: Node, parts: int, taken: int) -> Fraction:
+def _takes(failure: Failure, scope: ChunkNode, parts: int, taken: int) -> Fraction:
     """That of so many given parts in its scope, it destroys just `taken` given ones."""
     if not failure.is_burst:
         return Fraction(1)
@@ -68,12 +68,14 @@ class BurstStates:
         self.of_one_group, self.work = of_one_group, Products()
         kinds = {kind for failure in failures for kind in (failure.kind, failure.scope)}
         trees = chunk_trees(system, kinds - {WHOLE_SYSTEM, "drive"}, self.work)
-        self.start: States = {(Node.of(system.hardware, forest),): p for forest, p in trees.items()}
+        self.start: States = {
+            (ChunkNode.of(system.hardware, forest),): p for forest, p in trees.items()
+        }
         self.width = _count(next(iter(self.start)), "drive")
         self._without = cache(self._without_uncached)
         self._after = cache(self._after_uncached)
 
-    def _without_uncached(self, node: Node, kind: str, most: int) -> Weights:
+    def _without_uncached(self, node: ChunkNode, kind: str, most: int) -> Weights:
         """What is left of a node, for each way to remove up to so many of its parts of this kind."""
         if node.kind == kind:
             return {(0, (node,)): Fraction(1), (1, ()): Fraction(1)}
@@ -107,7 +109,7 @@ class BurstStates:
     def _missing(self, forest: Forest) -> int:
         return self.width - _count(forest, "drive")
 
-    def _states(self, combination: Combination, loss: GroupLoss, outright: bool) -> States:
+    def _states(self, combination: Combination, loss: LossByMissing, outright: bool) -> States:
         """After all these failures, where the lone ones alone leave the group safe."""
         states = self.start
         for failure in sorted(combination.elements(), key=lambda each: each.is_burst):
@@ -145,7 +147,7 @@ class BurstStates:
             return term(mean, True)
         return term(sympy.Min(scopes, mean) if mean.is_Rational else mean, False)
 
-    def terms(self, loss: GroupLoss, outright: GroupLoss | None = None) -> Iterator[Term]:
+    def terms(self, loss: LossByMissing, outright: LossByMissing | None = None) -> Iterator[Term]:
         """Those of the lowest order that need a burst: of `loss`, or what it adds to `outright`."""
         counted = loss.minus(outright) if outright else loss
         for order in range(1, min(loss.threshold, self.width) + 1):

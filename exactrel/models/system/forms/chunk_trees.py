@@ -22,7 +22,7 @@ from exactrel.support.errors import LimitError
 MAX_STEPS = 2_000_000
 
 
-class Node(NamedTuple):
+class ChunkNode(NamedTuple):
     kind: str
     children: "Forest" = ()
     drives: int = 0
@@ -30,15 +30,15 @@ class Node(NamedTuple):
     """All that the part has, whether they hold chunks or not."""
 
     @staticmethod
-    def of(part: Part, children: "Forest") -> "Node":
-        return Node(part.kind, children, part.drives, topmost(part, "host").total())
+    def of(part: Part, children: "Forest") -> "ChunkNode":
+        return ChunkNode(part.kind, children, part.drives, topmost(part, "host").total())
 
     def with_only(self, children: "Forest") -> "Forest":
         """A part with no chunks left drops out of the tree."""
         return (self._replace(children=children),) if children else ()
 
 
-Forest = tuple[Node, ...]
+Forest = tuple[ChunkNode, ...]
 Weights = dict[tuple[int, Forest], Fraction]
 """A generating function: the weight of each forest, together with some count."""
 UNIT: Weights = {(0, ()): Fraction(1)}
@@ -83,13 +83,13 @@ def _of_random_groups(
     levels = tuple(filter(None, (groups.domain, groups.inner_domain, "drive")))
 
     def under(part: Part, forest: Forest) -> Forest:
-        return (Node.of(part, forest),) if forest and part.kind in kinds else forest
+        return (ChunkNode.of(part, forest),) if forest and part.kind in kinds else forest
 
     @cache
     def spread(part: Part, chunks: int, level: int) -> dict[Forest, Fraction]:
         """So many chunks in a part, as evenly as can be over its parts of this level."""
         if not chunks or part.kind == "drive":
-            return {(Node("drive"),) * chunks: Fraction(1)}
+            return {(ChunkNode("drive"),) * chunks: Fraction(1)}
         places = topmost(part, levels[level]).total()
         each, extra = divmod(chunks, places)
         ways = dealt(part, each, extra, level).items()
@@ -126,7 +126,7 @@ def _of_random_groups(
 def _of_fixed_groups(system: Description, kinds: Collection[str]) -> dict[Forest, Fraction]:
     def sizes_as_times(part: Part) -> PartTimes:
         """The solver tells parts of a kind apart only by their times."""
-        node = Node.of(part, ())
+        node = ChunkNode.of(part, ())
         return PartTimes(Fraction(node.drives), Fraction(node.hosts))
 
     solver = OneCodeSolver(system).with_times(sizes_as_times)
@@ -137,8 +137,8 @@ def _of_fixed_groups(system: Description, kinds: Collection[str]) -> dict[Forest
         below = defaultdict(list)
         for path in filter(None, paths):
             below[path[0]].append(path[1:])
-        nodes = [Node.of(examples[top[CLASS]], forest(rest)) for top, rest in below.items()]
-        return tuple(sorted(nodes + [Node("drive")] * paths.count(())))
+        nodes = [ChunkNode.of(examples[top[CLASS]], forest(rest)) for top, rest in below.items()]
+        return tuple(sorted(nodes + [ChunkNode("drive")] * paths.count(())))
 
     found: dict[Forest, Fraction] = defaultdict(Fraction)
     groups = sum(pattern.groups for pattern in patterns)

@@ -66,17 +66,17 @@ def frequency(combination: Combination) -> sympy.Expr:
     return sympy.Mul(*leaving.primitive(), *loads)
 
 
-class GroupLoss(NamedTuple):
+class LossByMissing(NamedTuple):
     """The probability that a group is lost, by the number of its chunks that a failure leaves missing."""
 
     by_missing: tuple[sympy.Expr, ...]
 
     @staticmethod
-    def of(tolerance: Tolerance, read_error: sympy.Expr = sympy.S.Zero) -> "GroupLoss":
+    def of(tolerance: Tolerance, read_error: sympy.Expr = sympy.S.Zero) -> "LossByMissing":
         """`read_error` is the probability that a rebuild meets one, which takes one more chunk."""
         risks = (tolerance.risk(0, missing) for missing in range(tolerance.width + 1))
         exact = Symbols().of
-        return GroupLoss(tuple(exact(r.lost) + exact(r.exposed) * read_error for r in risks))
+        return LossByMissing(tuple(exact(r.lost) + exact(r.exposed) * read_error for r in risks))
 
     @property
     def threshold(self) -> int:
@@ -84,5 +84,5 @@ class GroupLoss(NamedTuple):
         possible = (missing for missing, p in enumerate(self.by_missing) if p != 0)
         return next(possible, len(self.by_missing))
 
-    def minus(self, other: "GroupLoss") -> "GroupLoss":
-        return GroupLoss(tuple(a - b for a, b in zip(self.by_missing, other.by_missing)))
+    def minus(self, other: "LossByMissing") -> "LossByMissing":
+        return LossByMissing(tuple(a - b for a, b in zip(self.by_missing, other.by_missing)))

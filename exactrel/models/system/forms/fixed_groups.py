@@ -19,7 +19,7 @@ from exactrel.arithmetic.symbols import Symbols
 from exactrel.models.system.forms.failures import (
     Combination,
     Failure,
-    GroupLoss,
+    LossByMissing,
 )
 from exactrel.models.system.forms.one_chunk import MAX_SUMMANDS, Coefficient, OneChunkLayout
 from exactrel.storage.hardware import KINDS
@@ -36,14 +36,16 @@ class FixedLayout(OneChunkLayout):
     parts, or larger ones, takes the same chunks from every group of a row.
     """
 
-    def _rows(self, combination: Combination, loss: GroupLoss) -> tuple[str, Expr, GroupLoss]:
+    def _rows(
+        self, combination: Combination, loss: LossByMissing
+    ) -> tuple[str, Expr, LossByMissing]:
         """The smallest kind of part that is destroyed, the number of its rows, and a row's loss."""
         kind = max((failure.kind for failure in combination), key=KINDS.index)
         groups = self.per_domain["drive"] / self.per_domain[kind]
-        row_loss = GroupLoss(tuple(at_least_once(p, groups) for p in loss.by_missing))
+        row_loss = LossByMissing(tuple(at_least_once(p, groups) for p in loss.by_missing))
         return kind, self._total(kind) / self.width, row_loss
 
-    def _upper_bound(self, combination: Combination, loss: GroupLoss) -> Coefficient:
+    def _upper_bound(self, combination: Combination, loss: LossByMissing) -> Coefficient:
         """The mean number of rows that are lost."""
         _, rows, row_loss = self._rows(combination, loss)
         mean = rows * self._of_one_group(combination, row_loss)
@@ -51,7 +53,7 @@ class FixedLayout(OneChunkLayout):
             mean = sympy.Min(self._scopes(combination), mean, evaluate=False)
         return Coefficient(mean, is_exact=False)
 
-    def _coefficient(self, combination: Combination, loss: GroupLoss) -> Coefficient:
+    def _coefficient(self, combination: Combination, loss: LossByMissing) -> Coefficient:
         kind, rows, row_loss = self._rows(combination, loss)
         singles = {f: n for f, n in combination.items() if f.kind == kind and f.takes_single_parts}
         count, reach = self._reach(Counter(singles)), self._reach(combination)
@@ -67,7 +69,7 @@ class FixedLayout(OneChunkLayout):
         return self._upper_bound(combination, loss) if exact is None else Coefficient(exact)
 
     def _overlapping_bursts(
-        self, combination: Combination, kind: str, loss: GroupLoss
+        self, combination: Combination, kind: str, loss: LossByMissing
     ) -> Expr | None:
         """Bursts within domains, which must share a row: by inclusion and exclusion over the rows."""
         bursts = [failure for failure in combination.elements() if failure.kind != self.domain]
@@ -89,7 +91,7 @@ class FixedLayout(OneChunkLayout):
         )
         return ways * Add(*summands)
 
-    def _large_burst(self, burst: Failure, rows: Expr, loss: GroupLoss) -> Expr | None:
+    def _large_burst(self, burst: Failure, rows: Expr, loss: LossByMissing) -> Expr | None:
         """A sum over the number of rows that it touches, from generating functions."""
         size, most_rows = burst.size, burst.size - loss.threshold + 1
         is_short = most_rows <= MAX_SUMMANDS

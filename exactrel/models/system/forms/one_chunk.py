@@ -23,7 +23,7 @@ from exactrel.models.common.leading_terms import Term
 from exactrel.models.system.forms.failures import (
     Combination,
     Failure,
-    GroupLoss,
+    LossByMissing,
     combinations,
     frequency,
 )
@@ -62,7 +62,7 @@ class OneChunkLayout:
         return failure.kind in self.per_domain and failure.scope in (WHOLE_SYSTEM, *self.per_domain)
 
     def terms(
-        self, failures: Sequence[Failure], needed: Sequence[Failure], loss: GroupLoss
+        self, failures: Sequence[Failure], needed: Sequence[Failure], loss: LossByMissing
     ) -> Iterator[Term]:
         """Those of the lowest order that have one of the `needed` failures."""
         for combination in self._lowest(failures, needed, loss):
@@ -72,14 +72,16 @@ class OneChunkLayout:
         self,
         failures: Sequence[Failure],
         needed: Sequence[Failure],
-        loss: GroupLoss,
-        outright: GroupLoss,
+        loss: LossByMissing,
+        outright: LossByMissing,
     ) -> Iterator[Term]:
         """The same for what `loss`, which has read errors, adds to the loss `outright`."""
         for combination in self._lowest(failures, needed, loss) if loss != outright else ():
             yield self._term(combination, self._added(combination, loss, outright))
 
-    def _added(self, combination: Combination, loss: GroupLoss, outright: GroupLoss) -> Coefficient:
+    def _added(
+        self, combination: Combination, loss: LossByMissing, outright: LossByMissing
+    ) -> Coefficient:
         if self._reach(combination) < outright.threshold:
             return self._coefficient(combination, loss)
         bound = self._upper_bound(combination, loss.minus(outright))
@@ -97,7 +99,7 @@ class OneChunkLayout:
         return Term(value, rates, combination.total(), coefficient.is_exact)
 
     def _lowest(
-        self, failures: Sequence[Failure], needed: Sequence[Failure], loss: GroupLoss
+        self, failures: Sequence[Failure], needed: Sequence[Failure], loss: LossByMissing
     ) -> Iterator[Combination]:
         if not needed or loss.threshold > self.width:
             return
@@ -116,10 +118,10 @@ class OneChunkLayout:
     def _total(self, kind: str) -> Expr:
         return evaluated(self.domains * self.per_domain[kind])
 
-    def _coefficient(self, combination: Combination, loss: GroupLoss) -> Coefficient:
+    def _coefficient(self, combination: Combination, loss: LossByMissing) -> Coefficient:
         return Coefficient(self._of_one_group(combination, loss))
 
-    def _upper_bound(self, combination: Combination, loss: GroupLoss) -> Coefficient:
+    def _upper_bound(self, combination: Combination, loss: LossByMissing) -> Coefficient:
         """This holds even if `loss` falls again as more chunks are missing."""
         return Coefficient(self._of_one_group(combination, loss))
 
@@ -191,12 +193,12 @@ class OneChunkLayout:
             law = {down: weight for down, weight in following.items() if weight != 0}
         return law
 
-    def _group_is_lost(self, combination: Combination, loss: GroupLoss) -> Expr:
+    def _group_is_lost(self, combination: Combination, loss: LossByMissing) -> Expr:
         """The probability for one given group, if each failure is in a random scope."""
         law = self._destroyed(combination, self.width, loss.threshold)
         return Add(*(weight * loss.by_missing[missing] for missing, weight in law.items()))
 
-    def _of_one_group(self, combination: Combination, loss: GroupLoss) -> Expr:
+    def _of_one_group(self, combination: Combination, loss: LossByMissing) -> Expr:
         if self._reach(combination) > loss.threshold:
             return self._scopes(combination) * self._group_is_lost(combination, loss)
         ways = self._placements(combination, self.width)

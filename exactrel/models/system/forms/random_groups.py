@@ -19,7 +19,7 @@ from exactrel.arithmetic.expressions.unevaluated import (
 from exactrel.models.system.forms.failures import (
     Combination,
     Failure,
-    GroupLoss,
+    LossByMissing,
 )
 from exactrel.models.system.forms.one_chunk import (
     MAX_SUMMANDS,
@@ -54,12 +54,12 @@ class RandomLayout(OneChunkLayout):
             return sympy.S.Zero if q == 0 else sympy.S.One
         return at_least_once(q, self.groups)
 
-    def _upper_bound(self, combination: Combination, loss: GroupLoss) -> Coefficient:
+    def _upper_bound(self, combination: Combination, loss: LossByMissing) -> Coefficient:
         """1 - (1 - q)**g is concave, so its mean is at most its value at the mean of q (Jensen)."""
         some = self._in_some_group(self._group_is_lost(combination, loss))
         return Coefficient(self._scopes(combination) * some, is_exact=self.groups == 1 or some == 0)
 
-    def _coefficient(self, combination: Combination, loss: GroupLoss) -> Coefficient:
+    def _coefficient(self, combination: Combination, loss: LossByMissing) -> Coefficient:
         if self._reach(combination) == loss.threshold:
             return self._minimal(combination, loss)
         first = next(iter(combination))
@@ -78,7 +78,7 @@ class RandomLayout(OneChunkLayout):
         placed = choose(self.domains - domains, self.width - domains)
         return placed / choose(self.domains, self.width)
 
-    def _minimal(self, combination: Combination, loss: GroupLoss) -> Coefficient:
+    def _minimal(self, combination: Combination, loss: LossByMissing) -> Coefficient:
         q = self._spans(loss.threshold) * self._takes_all(combination)
         value = self._placements(combination, self.domains)
         value *= self._in_some_group(q * loss.by_missing[loss.threshold])
@@ -103,7 +103,7 @@ class RandomLayout(OneChunkLayout):
         )
         return 1 - Add(*fewer)
 
-    def _states(self, combination: Combination, loss: GroupLoss) -> Iterator[tuple[Expr, Expr]]:
+    def _states(self, combination: Combination, loss: LossByMissing) -> Iterator[tuple[Expr, Expr]]:
         """The probability of each state that can lose a group, and q in it.
 
         A state is the numbers of parts down in the domains. There are none if they cannot be listed.
@@ -136,7 +136,7 @@ class RandomLayout(OneChunkLayout):
         parts = int(total) if total.is_Integer else total
         return self._destroyed(anywhere, parts, least) if is_listed else {}
 
-    def _with_domains_down(self, down: int, loss: GroupLoss) -> Expr:
+    def _with_domains_down(self, down: int, loss: LossByMissing) -> Expr:
         """q, from the hypergeometric distribution."""
         counts = range(loss.threshold, min(down, self.width) + 1)
         return Add(
@@ -146,7 +146,7 @@ class RandomLayout(OneChunkLayout):
             )
         )
 
-    def _with_parts_down(self, sizes: list[int], kind: str, loss: GroupLoss) -> Expr:
+    def _with_parts_down(self, sizes: list[int], kind: str, loss: LossByMissing) -> Expr:
         """q, by inclusion and exclusion, with so many parts down in each of some domains."""
         choices = prod((fmpq_poly([1, n]) for n in sizes), start=fmpq_poly([1]))
         q = sympy.S.Zero

@@ -16,7 +16,7 @@ from exactrel.arithmetic.expressions.unevaluated import (
 from exactrel.arithmetic.symbols import Symbols
 from exactrel.models.common.leading_terms import LeadingForm, LeadingForms, Term, Vocabulary
 from exactrel.models.system.forms.burst_states import BurstStates
-from exactrel.models.system.forms.failures import Failure, GroupLoss
+from exactrel.models.system.forms.failures import Failure, LossByMissing
 from exactrel.models.system.forms.fixed_groups import FixedLayout
 from exactrel.models.system.forms.one_chunk import OneChunkLayout
 from exactrel.models.system.forms.random_groups import RandomLayout
@@ -165,12 +165,14 @@ class SystemForms(LeadingForms):
 
     def _lone_terms(self, cause: str, kinds: set[str], of_object: bool) -> Iterator[Term]:
         tolerance = self.groups.code.tolerance
-        outright = GroupLoss.of(tolerance)
+        outright = LossByMissing.of(tolerance)
         if cause == READ_ERRORS:
             failures, error = self._lone_failures(kinds), self._read_error(of_object)
             if failures is None or not (layout := self._covering(failures, of_object)):
                 return self._series(of_object).of_read_errors(kinds, error)
-            return layout.added_terms(failures, failures, GroupLoss.of(tolerance, error), outright)
+            return layout.added_terms(
+                failures, failures, LossByMissing.of(tolerance, error), outright
+            )
         largest = next(kind for kind, loss in self.system.losses.items() if loss.name == cause)
         failures = self._lone_failures(kinds.intersection(KINDS[KINDS.index(largest) :]))
         if failures is None or not (layout := self._covering(failures, of_object)):
@@ -181,8 +183,12 @@ class SystemForms(LeadingForms):
         if (lone := self._lone_failures(kinds)) is None:
             raise LimitError("a closed form for bursts needs equal times for all parts of a kind")
         failures, tolerance = self._bursts + lone, self.groups.code.tolerance
-        outright, layout = GroupLoss.of(tolerance), self._covering(failures, of_object)
-        loss = outright if cause == BURSTS else GroupLoss.of(tolerance, self._read_error(of_object))
+        outright, layout = LossByMissing.of(tolerance), self._covering(failures, of_object)
+        loss = (
+            outright
+            if cause == BURSTS
+            else LossByMissing.of(tolerance, self._read_error(of_object))
+        )
         if layout and cause == BURSTS:
             return layout.terms(failures, self._bursts, outright)
         if layout:
