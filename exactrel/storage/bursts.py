@@ -13,6 +13,8 @@ from exactrel.storage.causes import Cause, IdleOptions, Setting
 from exactrel.support.assumptions import Assumption
 
 BURSTS = "bursts"
+MAX_PROCESSES = 100
+"""The most bursts that each of the two options takes."""
 WHOLE_SYSTEM = "site"
 """The kind of the root of the hardware's tree."""
 

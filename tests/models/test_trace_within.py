@@ -12,8 +12,8 @@ import pytest
 
 from exactrel import InputError, System, Trace, load, read_log
 from exactrel.arithmetic.quantities import SECONDS
-from exactrel.models.system.bursts import MAX_PROCESSES
 from exactrel.models.trace.failure_log import TICKS
+from exactrel.storage.bursts import MAX_PROCESSES
 from tests.formats.io.packing import workbook, zipped
 
 HEADER = ("start_s", "disk", "node", "rack")

@@ -28,9 +28,9 @@ from exactrel.counting.bursts.subsets import (
 from exactrel.counting.down_at_once.fixed_groups import group_finder
 from exactrel.counting.down_at_once.sampling import Numbering
 from exactrel.counting.loss_rate.fixed.patterns import Chunks
-from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
 from exactrel.counting.loss_rate.fixed.solver import FixedGroupSolver
 from exactrel.counting.loss_rate.listed.solver import group_table
+from exactrel.counting.loss_rate.one_code import OneCodeSolver
 from exactrel.counting.loss_rate.random.down_states import count_domains
 from exactrel.storage.bursts import WHOLE_SYSTEM
 from exactrel.storage.description import Description
@@ -273,9 +273,8 @@ class FixedPlacement(KnownPlacement):
     def __init__(self, system: Description, groups: FixedGroups) -> None:
         super().__init__(system)
         self._fixed, tolerance = groups, groups.code.tolerance
-        solver = FixedGroupSolver(self.tree, groups.domain, tolerance)
-        if groups.rows is not None:
-            solver = RowGroupSolver(self.tree, groups.domain, tolerance, groups.rows)
+        solver = OneCodeSolver(system).with_times(system.times_of)
+        assert isinstance(solver, FixedGroupSolver)
         patterns, examples, repeats = solver.list_patterns(
             lambda part: part.kind in self.kinds, lambda part: self.stump_of(part, part.times)
         )

@@ -80,9 +80,9 @@ class BurstSolver(SystemSolver):
         if without == OUTAGES:
             return self._placement(self._at_quorum), Shocks.of(system, system.times_with_outages)
         shocks = Shocks.of(system, self._times_without(without))
-        return self._placement(system.groups), shocks.with_bursts(
-            ()
-        ) if without == BURSTS else shocks
+        if without == BURSTS:
+            shocks = shocks.with_bursts(())
+        return self._placement(system.groups), shocks
 
     @cached_property
     def _extra_bits(self) -> int:

@@ -9,7 +9,7 @@ from exactrel.arithmetic.expressions.grammar import NAME
 from exactrel.arithmetic.quantities import SECONDS, parse_count, scaled_text
 from exactrel.models.parameters import Parameter, parse_share, several, yearly_rate
 from exactrel.models.system.wording import rough_time
-from exactrel.storage.bursts import WHOLE_SYSTEM, BurstProcess
+from exactrel.storage.bursts import MAX_PROCESSES, WHOLE_SYSTEM, BurstProcess
 from exactrel.storage.description import Description
 from exactrel.storage.groups import TwoLevelGroups
 from exactrel.storage.hardware import KINDS
@@ -18,7 +18,6 @@ from exactrel.support.errors import InputError, located, shown
 from exactrel.support.phrases import plural
 
 TOPIC = "Failures that come together"
-MAX_PROCESSES = 100
 _SCOPE = re.compile(r"(?i)\s*/\s*(drive|host|node|rack|datacenter)s?\s*$")
 _RATE = yearly_rate("", rare=False)
 

@@ -16,11 +16,10 @@ from exactrel.arithmetic.quantities import SECONDS
 from exactrel.arithmetic.results import PER_TIME, Measure
 from exactrel.arithmetic.rounding import decimal_text, round_fraction
 from exactrel.models.trace.domain_bursts import DomainBursts
+from exactrel.storage.bursts import MAX_PROCESSES
 from exactrel.support.errors import InputError
 from exactrel.support.phrases import plural
 
-MAX_OPTIONS = 100
-"""The most bursts that `system` takes."""
 OPTION_DIGITS = 4
 NOTABLE_COINCIDENCE = 0.1
 """Coincidence is warned of once it would explain this fraction of the failures in bursts."""
@@ -36,7 +35,7 @@ def _at_most_max_options(counts: dict[int, int]) -> dict[int, int]:
     """Counts by size, where the sizes nearest in ratio to the next larger one are raised to it."""
     gaps = sorted(pairwise(sorted(counts)), key=lambda pair: Fraction(pair[1], pair[0]))
     merged = Counter(counts)
-    for size, larger in sorted(gaps[: max(len(counts) - MAX_OPTIONS, 0)]):
+    for size, larger in sorted(gaps[: max(len(counts) - MAX_PROCESSES, 0)]):
         merged[larger] += merged.pop(size)
     return merged
 
@@ -148,10 +147,10 @@ class BurstRates:
             f"the rates hold for {scope}s like those in the log; system refuses a burst of more "
             f"{victim}s than a {scope} has, so write 100% in place of any such size"
         )
-        if len(self._counts) > MAX_OPTIONS:
+        if len(self._counts) > MAX_PROCESSES:
             yield (
-                f"system takes at most {MAX_OPTIONS} bursts, so in the options "
-                f"{len(self._counts) - MAX_OPTIONS:,} of the {len(self._counts):,} sizes are raised "
+                f"system takes at most {MAX_PROCESSES} bursts, so in the options "
+                f"{len(self._counts) - MAX_PROCESSES:,} of the {len(self._counts):,} sizes are raised "
                 "to a larger one, which overstates the risk"
             )
         if scope == "rack" and (in_one_node := counted.bursts_in_one_node()):

@@ -207,7 +207,7 @@ class FixedGroupSolver(GroupSolver):
         return Interval.at(lost.yes)
 
     @cached_property
-    def _single_groups(self) -> Counter[Module]:
+    def each_group_alone(self) -> Counter[Module]:
         """Each group as a module of its own, and how many lie in that way."""
         alone: Counter[Module] = Counter()
         for module, copies in self.decomposition.modules.items():
@@ -216,16 +216,19 @@ class FixedGroupSolver(GroupSolver):
 
     def _mean_group_rate(self, unreadable: Chance, numbers: Numbers) -> Number:
         factoring = self._factoring(steady_states(numbers), unreadable, numbers)
-        rate = factoring.rate(self._single_groups.items())
+        rate = factoring.rate(self.each_group_alone.items())
         use(methods.FACTORING)
-        return rate / self._single_groups.total()
+        return rate / self.each_group_alone.total()
 
     def group_loss_rate(self, numbers: Numbers) -> Number:
         return self._mean_group_rate(Chance.of(0, numbers), numbers)
 
     def mean_group_loss(self, unreadable: Chance, numbers: Numbers) -> GroupLoss:
         """The mean over the groups, whose rebuilds meet a read error with this probability."""
-        factoring, groups = self._factoring_at_any_moment(unreadable, numbers), self._single_groups
+        factoring, groups = (
+            self._factoring_at_any_moment(unreadable, numbers),
+            self.each_group_alone,
+        )
         lost = sum(n * factoring.in_any([(group, 1)]).yes for group, n in groups.items())
         return GroupLoss(self._mean_group_rate(unreadable, numbers), lost / groups.total())
 

@@ -43,6 +43,11 @@ def group_table(system: Description, groups: ListedGroups) -> "GroupTable":
     return groups.cache["table"]
 
 
+def _states_with(times_of: TimesOf, numbers: Numbers) -> Callable[[Part], SteadyState]:
+    state_of = steady_states(numbers)
+    return lambda part: state_of(Part(part.kind, times_of(part)))
+
+
 class ListedSolver(IndependentPartsSolver):
     """Bounds from the minimal cut sets. This loads numpy."""
 
@@ -69,9 +74,8 @@ class ListedSolver(IndependentPartsSolver):
             return (part.kind, self.system.times_of(part)) if times_of(part) else None
 
         bounds = CutSetBounds((self._at_quorum if at_quorum else self)._table, class_of)
-        state_of = steady_states(numbers)
         total = bounds.event_rate if of_rate else bounds.unavailability
-        return total(lambda part: state_of(Part(part.kind, times_of(part))), unreadable, numbers)
+        return total(_states_with(times_of, numbers), unreadable, numbers)
 
     @cached_property
     def _bounds(self) -> "CutSetBounds":
@@ -85,8 +89,7 @@ class ListedSolver(IndependentPartsSolver):
         return CutSetBounds(self._table, class_of)
 
     def _states(self, without: str, numbers: Numbers) -> Callable[[Part], SteadyState]:
-        times_of, state_of = self._times_without(without), steady_states(numbers)
-        return lambda part: state_of(Part(part.kind, times_of(part)))
+        return _states_with(self._times_without(without), numbers)
 
     def _read_errors(self, without: str, numbers: Numbers) -> Callable[[int], Chance]:
         return lambda chunks_read: self._read_error(without, chunks_read, numbers)
@@ -108,7 +111,7 @@ class ListedSolver(IndependentPartsSolver):
         return self if groups is self.groups else ListedSolver(self.system, groups)
 
     def _availability_sum(self, of_rate: bool, numbers: Numbers) -> Interval:
-        solver, state_of = self._at_quorum, steady_states(numbers)
+        solver = self._at_quorum
         if not solver.groups.pools:
             return Interval.at(numbers.of(0))
         if not self._has_outages:
@@ -116,7 +119,7 @@ class ListedSolver(IndependentPartsSolver):
             return loss_sum(self._no_read_errors, numbers)
         bound = solver._bounds.event_rate if of_rate else solver._bounds.unavailability
         return bound(
-            lambda part: state_of(Part(part.kind, self.system.times_with_outages(part))),
+            _states_with(self.system.times_with_outages, numbers),
             self._read_errors(READ_ERRORS, numbers),
             numbers,
         )

@@ -177,9 +177,8 @@ class RandomGroupSolver(GroupSolver):
             if gap <= wanted:
                 break
             increase = _depth_increase(gap, wanted, distribution.work, exact)
-            if (
-                is_large
-            ):  # Its fatal states lie hundreds of bits deep, so all rounds share the budget.
+            if is_large:
+                # Its fatal states lie hundreds of bits deep, so all rounds share the budget.
                 budget -= distribution.work
                 increase = max(increase, depth // 4) if gap >= 0 else increase
             depth += increase

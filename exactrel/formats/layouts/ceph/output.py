@@ -24,7 +24,7 @@ class Fact(NamedTuple):
     kind: str
     """One of pool (a pool's setting), count (its number of groups), profile, bucket and setting."""
     subject: str
-    """The pool's number, the profile's name the bucket's type or the setting's name."""
+    """The pool's number, the profile's name, the bucket's type or the setting's name."""
     detail: str = ""
     """The name of the pool's setting, or of the bucket."""
 

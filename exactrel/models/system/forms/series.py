@@ -4,7 +4,6 @@ The solver of the groups is run on truncated power series in each kind's probabi
 and frequency of failure. The monomials of the lowest order are then written in sympy's symbols.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -19,7 +18,6 @@ from exactrel.arithmetic.numbers import Number
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.arithmetic.series.multivariate import SmallSeries
 from exactrel.counting.loss_rate.base import Coefficient, RareTerms, SteadyState
-from exactrel.counting.loss_rate.fixed.patterns import Module, single_groups
 from exactrel.counting.loss_rate.fixed.row_groups import RowGroupSolver
 from exactrel.counting.loss_rate.fixed.solver import Decomposition, FixedGroupSolver
 from exactrel.counting.loss_rate.one_code import OneCodeSolver
@@ -63,14 +61,11 @@ def _lowest(terms: Sum, wanted: Callable[[list[str]], bool]) -> Sum:
 class _SeparateGroups(FixedGroupSolver):
     """Fixed groups as if they shared no part, so that their rates of loss add."""
 
-    shared: Decomposition
+    shared: FixedGroupSolver
 
     @cached_property
     def decomposition(self) -> Decomposition:
-        alone = Counter[Module]()
-        for module, copies in self.shared.modules.items():
-            alone.update({single: copies * n for single, n in single_groups(module).items()})
-        return Decomposition(alone, self.shared.examples)
+        return Decomposition(self.shared.each_group_alone, self.shared.decomposition.examples)
 
 
 class _Open(NamedTuple):
@@ -131,8 +126,7 @@ class SeriesTerms:
         if isinstance(solver, RandomGroupSolver):
             solver = replace(solver, groups=Fraction(1) if self.of_one_group else self.groups)
         elif isinstance(solver, FixedGroupSolver) and self.of_one_group:
-            shared = solver.decomposition
-            solver = _SeparateGroups(solver.tree, solver.domain, solver.tolerance, shared)
+            solver = _SeparateGroups(solver.tree, solver.domain, solver.tolerance, solver)
             weight /= solver.decomposition.modules.total()
         return solver.rare_terms(steady_state, series)
 
