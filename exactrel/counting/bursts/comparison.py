@@ -6,7 +6,7 @@ a + b·s in its place stands for the loss of the whole scope with the weight a, 
 with the weight b. A chord gives a lower bound, and a line above the curve an upper one.
 
 Bursts that take each part of the system independently need no comparison, once it is known how many
-are under way. docs/proofs.md has the argument.
+are under way. docs/proofs/bursts.md has the argument.
 """
 
 from collections import defaultdict

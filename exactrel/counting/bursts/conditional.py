@@ -1,6 +1,6 @@
 """Bounds on the risk of a system, once it is known how many system-wide shares are under way.
 
-There are four methods, each costlier than the last. docs/proofs.md has their arguments.
+There are four methods, each costlier than the last. docs/proofs/bursts.md has their arguments.
 Rates are per second.
 """
 

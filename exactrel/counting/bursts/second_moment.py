@@ -3,7 +3,7 @@
 If X counts the groups that are lost, the probability that X is not 0 is at least E[X] divided by the
 mean of X given that one group is lost. E[X] is exact. For the divisor, the shocks that hit that
 group are revealed until it is lost. Another group is then lost only through the parts that they
-took and through the other shocks, which are independent of them. docs/proofs.md has the argument.
+took and through the other shocks, which are independent of them. docs/proofs/bursts.md has the argument.
 """
 
 from collections.abc import Callable, Iterator

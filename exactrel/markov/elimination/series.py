@@ -1,4 +1,4 @@
-"""Mean rewards as series in the failure rates, one order at a time (docs/proofs.md has the proof).
+"""Mean rewards as series in the failure rates, one order at a time (docs/proofs/series.md has the proof).
 
 Every failure rate is multiplied by a small ε, and the *order* of a quantity is its lowest power of
 ε. A state's likeliest transitions are those of the lowest order. A *hub* is the start, or one state

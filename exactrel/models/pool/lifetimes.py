@@ -1,4 +1,7 @@
-"""Upper bounds on the mean time that a pool lasts past a truncation. docs/proofs.md proves them."""
+"""Upper bounds on the mean time that a pool lasts past a truncation.
+
+docs/proofs/pool-truncation.md proves them.
+"""
 
 from functools import reduce
 

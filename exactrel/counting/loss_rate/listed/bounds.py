@@ -2,8 +2,8 @@
 
 The upper bound is a union bound, since every event completes some cut set. For the lower bound the
 cut sets are ordered, and an event is credited only to the greatest one that is down, so that none
-is counted twice. Both are sharpened by conditioning on the parts of the top levels. docs/proofs.md
-has the argument.
+is counted twice. Both are sharpened by conditioning on the parts of the top levels.
+docs/proofs/listed-mappings.md has the argument.
 
 Both bounds are arithmetic on counts that do not depend on the rates. So they are smooth in the
 rates, apart from the choice of the best among a few.
