@@ -224,7 +224,7 @@ class Pool(ChainModel, PoolOptions):
         if self._is_lost:
             return lines
         risk = certify(self._whole_risk(span))
-        lines.append(remarks.verdict(risk, span))
+        lines += remarks.verdict(risk, span)
         if self.has_read_errors:
             readable = replace(self, ure=0, latent_errors=None)._whole_risk(span)
             lines += remarks.cause(risk, certify(readable), span)

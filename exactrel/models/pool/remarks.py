@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_FLOOR, Decimal
 
 from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import Result
@@ -10,10 +10,10 @@ from exactrel.models.common.remarks import doubtful_read_errors, slow_repair, wi
 from exactrel.models.drives import EXPONENTIAL
 from exactrel.models.pool.options import PoolOptions
 from exactrel.models.pool.vdevs import Vdev
-from exactrel.models.system.wording import odds
+from exactrel.models.system.wording import odds, outside_causes
 from exactrel.support.phrases import plural
 
-_LIKELY, _WIDE = Decimal("0.1"), Decimal("1.5")
+_WIDE = Decimal("1.5")
 
 
 def called(vdev: Vdev) -> str:
@@ -58,27 +58,25 @@ def _is_wide(risk: Result) -> bool:
 
 def _chance(risk: Result) -> str:
     """Rounded for a sentence, after "about" or "at most"."""
-    words = "at most" if _is_wide(risk) else "about"
-    if risk.upper < _LIKELY:
-        return f"{words} {odds(risk.upper)}"
-    return f"{words} {Context(2, ROUND_CEILING).multiply(min(risk.upper, Decimal(1)), 100):f}%"
+    return f"{'at most' if _is_wide(risk) else 'about'} {odds(risk.upper)}"
 
 
 def _span(mission: Quantity) -> str:
     return "a year" if mission.value == SECONDS["y"] else f"in {mission}"
 
 
-def verdict(risk: Result, mission: Quantity) -> str:
+def verdict(risk: Result, mission: Quantity) -> list[str]:
+    """The chance of loss and its nines, and a caution if they are too many to believe."""
     if not risk.upper:
-        return "No failure that is counted here can lose the pool."
+        return ["No failure that is counted here can lose the pool."]
     nines = abs(min(risk.upper, Decimal(1)).log10()).quantize(Decimal("0.1"), ROUND_FLOOR)
+    hedge = ", at worst," if risk.bound and not (risk.approximation or _is_wide(risk)) else ""
+    line = f"The chance of losing data is{hedge} {_chance(risk)} {_span(mission)}"
     if _is_wide(risk):
-        return (
-            f"The chance of losing data is {_chance(risk)} {_span(mission)}, and may be "
-            f"much less, as only wide bounds are known: at least {nines} nines."
-        )
-    hedge = ", at worst," if risk.bound and not risk.approximation else ""
-    return f"The chance of losing data is{hedge} {_chance(risk)} {_span(mission)}: {nines} nines."
+        line += ", and may be much less, as only wide bounds are known"
+    if nines:
+        line += f": {'at least ' if _is_wide(risk) else ''}{nines} nines"
+    return [f"{line}.", *outside_causes(nines)]
 
 
 def cause(risk: Result, without_read_errors: Result, mission: Quantity) -> list[str]:

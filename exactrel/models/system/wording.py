@@ -1,10 +1,11 @@
 """The answer of `system` in plain sentences, and the rounded numbers that they use."""
 
 import math
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_FLOOR, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS, Quantity
+from exactrel.arithmetic.readable import LIKELY
 from exactrel.arithmetic.results import Result
 from exactrel.storage.causes import DRIVES, Cause
 from exactrel.support.phrases import plural
@@ -13,13 +14,23 @@ _THOUSANDS = ("million", "billion", "trillion")
 _TWO_DIGITS = Context(2, Emin=MIN_EMIN, Emax=MAX_EMAX)
 HALVING = Decimal(math.log10(2))
 """A cause matters most only if the risk falls by half without it."""
+CREDIBLE_NINES = 15
+OUTSIDE_CAUSES = (
+    f"Past about {CREDIBLE_NINES} nines, causes outside the model decide: bugs, mistakes and "
+    "disasters are far likelier than this."
+)
 
 
 def odds(probability: Decimal) -> str:
-    """
+    """A chance in words. A likely one is a percentage, rounded up.
+
     >>> odds(Decimal("4.41e-8")), odds(Decimal("0.00081")), odds(Decimal("3e-20"))
     ('1 in 23 million', '1 in 1,200', '1 in 3.3e19')
+    >>> odds(Decimal("0.902"))
+    '91%'
     """
+    if probability >= LIKELY:
+        return f"{Context(2, ROUND_CEILING).multiply(min(probability, Decimal(1)), 100):f}%"
     one_in = _TWO_DIGITS.divide(1, probability)
     group = one_in.adjusted() // 3
     if group < 2:
@@ -59,6 +70,11 @@ def _floor(nines: Result) -> str:
     return str(nines.lower.quantize(Decimal("0.1"), ROUND_FLOOR))
 
 
+def outside_causes(nines: Decimal) -> list[str]:
+    """A caution, if there are more nines than any real system can be trusted to have."""
+    return [OUTSIDE_CAUSES] if nines.is_finite() and nines >= CREDIBLE_NINES else []
+
+
 def _verdict(risk: Result, nines: Result, span: str) -> str:
     if nines.infinite:
         return "No failure that is counted here can lose data."
@@ -67,18 +83,17 @@ def _verdict(risk: Result, nines: Result, span: str) -> str:
             return (
                 f"No nines, by an approximation: data may be lost once {span}, or be lost already."
             )
+        about = "Under one nine" if risk.upper > LIKELY else f"About {_floor(nines)} nines"
         return (
-            f"About {_floor(nines)} nines, by an approximation: the chance of losing data is "
+            f"{about}, by an approximation: the chance of losing data is "
             f"roughly {odds(risk.upper)} {span}."
         )
     if risk.lower >= 1:
         return f"No nines: on average, data is lost at least once {span}, or is lost already."
     if risk.upper >= 1:
         return f"No nines are proven: data may be lost once {span}, or be lost already."
-    return (
-        f"At least {_floor(nines)} nines: the chance of losing data is, at worst, about "
-        f"{odds(risk.upper)} {span}."
-    )
+    floor = "Not one nine is proven" if risk.upper > LIKELY else f"At least {_floor(nines)} nines"
+    return f"{floor}: the chance of losing data is, at worst, about {odds(risk.upper)} {span}."
 
 
 def _main_cause(risk: Result, nines: Result, without: dict[Cause, Result], drives: bool) -> str:
@@ -95,6 +110,9 @@ def _main_cause(risk: Result, nines: Result, without: dict[Cause, Result], drive
     if without[best].lower - nines.lower >= HALVING:
         hedge = "about" if risk.approximation else "at least"
         then = "no loss" if without[best].infinite else f"{hedge} {_floor(without[best])} nines"
+        if without[best].lower < 1:
+            chance = odds(Decimal(10) ** -without[best].lower)
+            then = f"the chance is {'roughly' if risk.approximation else 'at most'} {chance}"
         return f"{best.words.capitalize()} matter most: without them, {then}."
     if risk.upper >= 1:
         return ""
@@ -105,6 +123,8 @@ def _main_cause(risk: Result, nines: Result, without: dict[Cause, Result], drive
 def _one_object(nines: Result | None) -> str:
     if nines is None or nines.infinite or not nines.upper:
         return ""
+    if nines.lower < 1:
+        return f"One given object is lost with a chance of at most {odds(Decimal(10) ** -nines.lower)}."
     return (
         f"One given object has at least {_floor(nines)} nines; cloud providers quote this, "
         "not the nines for any loss."
@@ -121,8 +141,8 @@ def sentences(
     """The opening lines: the ceiling, the main cause, one object's nines, and what is left out."""
     span = "a year" if mission.value == SECONDS["y"] else f"in {mission}"
     drives = all(cause.name != DRIVES for cause in left_out)
-    lines = [_verdict(risk, risk.nines, span), _main_cause(risk, risk.nines, without, drives)]
-    lines.append(_one_object(object_nines))
+    lines = [_verdict(risk, risk.nines, span), *outside_causes(risk.nines.lower)]
+    lines += [_main_cause(risk, risk.nines, without, drives), _one_object(object_nines)]
     if left_out:
         lines.append(f"Left out: {', '.join(cause.words for cause in left_out)}.")
     return [line for line in lines if line]
