@@ -69,10 +69,11 @@ def _pack_sources(scratch: Path) -> Path:
     with tarfile.open(scratch / "sources.tar", "w") as sources:
         for path in (scratch / "flint").iterdir():
             sources.add(path, path.name)
-        for path in sorted((WEB.parent / "exactrel").rglob("*.py")):
-            sources.add(path, path.relative_to(WEB.parent))
-        for name in ("calculator.py", "presets.toml"):
-            sources.add(WEB / name, name)
+        for package in (WEB.parent / "exactrel", WEB / "calculator"):
+            for path in sorted(package.rglob("*.py")):
+                sources.add(path, path.relative_to(package.parent))
+        for path in (WEB / "examples.toml", WEB.parent / "examples" / "zpool-list.txt"):
+            sources.add(path, path.name)
     return scratch / "sources.tar"
 
 

@@ -1,6 +1,6 @@
 // The nines over one parameter.
 import uPlot from "./vendor/uplot.js";
-import { LETTERS, byId, words } from "./dom.js";
+import { LETTERS, byId } from "./dom.js";
 
 const HEIGHT = 230;
 const holder = byId("chart");
@@ -14,12 +14,12 @@ export function clearChart() {
   holder.setAttribute("aria-label", "No chart yet");
 }
 
-export function drawChart(name, { unit, whole, values }, curves) {
+export function drawChart(fieldLabel, { unit, whole, values }, curves) {
   clearChart();
   const some = curves.some((curve) => curve.some((y) => y !== null));
   holder.textContent = some ? "" : "There is nothing to draw for these inputs.";
   const spoken = curves.map((curve) => values.flatMap((v, i) => (curve[i] === null ? [] : `${v.text}: ${curve[i]}`)).join(", "));
-  holder.setAttribute("aria-label", `Nines by ${words(name)}. ${spoken.join(". Layout B: ")}`);
+  holder.setAttribute("aria-label", `Nines by ${fieldLabel.toLowerCase()}. ${spoken.join(". Layout B: ")}`);
   if (!some) return;
   // The values are steps or multiples, so their places make an even or a logarithmic scale.
   const places = values.map((_, i) => i);
@@ -32,12 +32,12 @@ export function drawChart(name, { unit, whole, values }, curves) {
       scales: { x: { time: false, range: [-0.3, places.length - 0.7] } },
       cursor: { drag: { x: false }, y: false },
       axes: [
-        { ...axis, label: words(name) + (unit && ` (${unit})`), size: 28, splits: () => places,
+        { ...axis, label: fieldLabel + (unit && ` (${unit})`), size: 28, splits: () => places,
           values: (u, splits) => splits.map((i) => (u.width < 480 && !whole && i % 2 ? "" : label(i))) },
         { ...axis, label: "nines", size: 36 },
       ],
       series: [
-        { label: words(name), value: (_, place) => values[place]?.text ?? "–" },
+        { label: fieldLabel, value: (_, place) => values[place]?.text ?? "–" },
         ...curves.map((_, i) => ({
           label: curves.length > 1 ? `Layout ${LETTERS[i]}` : "nines",
           stroke: colour(`--layout-${LETTERS[i]}`),
