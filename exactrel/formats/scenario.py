@@ -13,6 +13,7 @@ from exactrel.formats.io.files import STANDARD_STREAM, FilePath
 from exactrel.formats.io.text import read_text
 from exactrel.formats.settings import SETTINGS
 from exactrel.models import MODELS, Model, model_class
+from exactrel.models.common.code_names import is_code_name
 from exactrel.models.parameters import parse_choice
 from exactrel.support.errors import InputError, located, shown, suggestion
 
@@ -34,10 +35,28 @@ class Scenario:
     files: dict[str, Any] = field(default_factory=dict)
     """The options that name files and say how to read them, as they were written."""
 
+    def giving_way_to(self, flags: Mapping[str, Any]) -> "Scenario":
+        """Without the saved keys that these flags replace, where one of the two may name a file.
+
+        So a `code` replaces `data` and `parity`, and the other way round.
+        """
+        declared, about_files = self.model.declared(), reader_of(self.model.name).declared
+        given = [key for key, value in flags.items() if value is not None and key in declared]
+        replaced = {name for key in given for name in (key, *declared[key].rivals)}
+        files = (key for key in given if key in about_files and _is_about_files(key, flags[key]))
+        by_files = {rival: key for key in files for rival in declared[key].rivals}
+        for key in filter(by_files.__contains__, given):
+            raise InputError(f"give `{key}` or `{by_files[key]}`, not both")
+        return replace(
+            self,
+            options={key: value for key, value in self.options.items() if key not in by_files},
+            files={key: value for key, value in self.files.items() if key not in replaced},
+        )
+
     def with_files(self, flags: dict[str, Any]) -> "Scenario":
         """Add the flags that concern files to the scenario, and remove them from `flags`."""
         declared = reader_of(self.model.name).declared
-        taken = {key: flags.pop(key) for key in declared if key in flags}
+        taken = {k: flags.pop(k) for k in declared if k in flags and _is_about_files(k, flags[k])}
         replaced = {rival for key in taken for rival in declared[key].rivals}
         return replace(
             self, files={k: v for k, v in self.files.items() if k not in replaced} | taken
@@ -89,6 +108,11 @@ class Scenario:
             raise type(error)(f"{self.path}: {error}") from None
 
 
+def _is_about_files(key: str, value: object) -> bool:
+    """A reader's `code` may be a name such as 6+2, which the model takes itself."""
+    return not (key == "code" and is_code_name(value))
+
+
 def model_of(document: Document, expected: str | None) -> type[Model]:
     """The class of the model that a document names or implies. It must be `expected`, if given."""
     implied = [name for key, name in IDENTIFYING_KEYS.items() if key in document.table]
@@ -113,7 +137,7 @@ def from_document(document: Document, expected: str | None) -> Scenario:
     declared, about_files = model.declared(), reader.declared
     for key, value in table.items():
         with located(document.place(key)):
-            if key in about_files:
+            if key in about_files and _is_about_files(key, value):
                 _as_key(about_files[key].read, value, key)
                 scenario.files[key] = _beside(document.path, value, about_files[key].metavar)
             elif key in declared:
@@ -213,4 +237,4 @@ def load(path: FilePath, **overrides: Any) -> Model:
     51500
     >>> folder.cleanup()
     """
-    return read_scenario(path).build(**overrides)
+    return read_scenario(path).giving_way_to(overrides).build(**overrides)

@@ -15,7 +15,7 @@ from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Formula, Number, Numbers
 from exactrel.arithmetic.quantities import Dimension, Quantity, parse_count, time_unit
 from exactrel.arithmetic.results import DEFAULT_DIGITS, TIME, Measure, Result, certify
-from exactrel.models.inputs import Inputs
+from exactrel.models.inputs import Inputs, naming_all_missing
 from exactrel.models.loss_times import DELAY, LEADING, LONG_MISSION, LossTimes
 from exactrel.models.parameters import amount
 from exactrel.support.display import html_table
@@ -330,7 +330,8 @@ class Model(Inputs, ABC):
         >>> print(mirror.solve("mttdl", digits=4))
         5.879 y
         """
-        return certify(self.measure(result, mission), digits=digits, exact=exact, unit=unit)
+        with naming_all_missing(self):
+            return certify(self.measure(result, mission), digits=digits, exact=exact, unit=unit)
 
     def loss_probability(
         self,

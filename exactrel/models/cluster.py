@@ -64,6 +64,15 @@ class Cluster(ChainModel):
     drive_mttr: Parameter[Quantity | None] = time("A drive's mean time to repair", infinite=True)
     repair: Parameter[str] = choice("Which failures are under repair", *_POLICIES)
 
+    def _missing_inputs(self) -> dict[str, str]:
+        needed = ["nodes", "node_mttf", "drive_mttf"]
+        if not _never(self.drive_mttf):
+            needed.append("drives_per_node")
+        failing = (kind for kind in ("node", "drive") if not _never(getattr(self, f"{kind}_mttf")))
+        if self.parity != 0:
+            needed += [f"{kind}_mttr" for kind in failing]
+        return {name: f"`{name}`" for name in needed if getattr(self, name) is None}
+
     def _check(self) -> None:
         m = self.parity
         if self.nodes is not None and m >= self.nodes:

@@ -18,6 +18,11 @@ from exactrel.models.parameters import Parameter, count, inverse_of, share, time
 from exactrel.support.errors import InputError
 
 FAILURES = "How drives fail and are repaired"
+NO_RATE = {"afr": "a failure rate (`afr` or `mttf`)"}
+NO_REPAIR_TIME = {"mttr": "a repair time (`mttr`)"}
+NO_REBUILD_TIME = {"mttr": "a rebuild time (`mttr`, or `rebuild_speed` and `drive_size`)"}
+NO_SIZE = {"drive_size": "a drive's size (`drive_size`)"}
+"""Entries for `_missing_inputs`."""
 _FIELD_DATA = ("failures", "drive_days", "confidence")
 
 
@@ -148,6 +153,11 @@ class RepairedDrives(FailingDrives):
         rivals=("block_read_time",),
         topic=FAILURES,
     )
+
+    def _missing_rates(self, *, repairs: bool = True) -> dict[str, str]:
+        """For `_missing_inputs`: the failure rate, and the repair time if there are `repairs`."""
+        missing = NO_RATE if self.failures_per_second is None else {}
+        return missing | (NO_REPAIR_TIME if repairs and self.mttr is None else {})
 
     def _check_repairs_end(self) -> None:
         if inverse_of(self.mttr) == 0:

@@ -1,6 +1,7 @@
 """The parameters of a model as a frozen dataclass: how they are read, checked, changed and shown."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
@@ -9,8 +10,16 @@ from typing import Any, ClassVar, Self
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import Measure
 from exactrel.models.parameter_docs import document_parameters
-from exactrel.models.parameters import Parameter, check_keywords, declared_in, doubts
-from exactrel.support.errors import InputError
+from exactrel.models.parameters import (
+    Parameter,
+    check_keywords,
+    check_required,
+    declared_in,
+    doubts,
+)
+from exactrel.support.errors import InputError, MissingInputError
+
+_ALSO = ". Also missing for a number: "
 
 
 class Inputs:
@@ -58,8 +67,29 @@ class Inputs:
         return {name: value for name, value in point.items() if name != "mission"}
 
     def __post_init__(self) -> None:
-        self._check_alone()
-        self._check()
+        self._spell_out()
+        with naming_all_missing(self):
+            check_required(self.declared(), vars(self))
+            self._fill_in()
+            self._check_alone()
+            self._check()
+
+    def _spell_out(self) -> None:
+        """Replace any shorthand by the parameters that it stands for."""
+
+    def _fill_in(self) -> None:
+        """Give values to parameters that were left out, as a preset does."""
+
+    def _missing_inputs(self) -> dict[str, str]:
+        """What a number needs and was not given: by parameter, the words that ask for it.
+
+        It is read only to complete an error, and then the model may have failed its checks.
+        """
+        return {}
+
+    def idle_defaults(self) -> set[str]:
+        """The parameters that play no part in this model if they are left at their defaults."""
+        return {name for name, p in self.declared().items() if p.default in (0, "0s")}
 
     def _check_alone(self) -> None:
         """The checks of a group of parameters that is mixed in. Each calls the next."""
@@ -85,7 +115,7 @@ class Inputs:
         >>> from exactrel import Raid
         >>> Raid(data=6, parity=2, rebuild_speed="50MB/s")  # doctest: +IGNORE_EXCEPTION_DETAIL
         Traceback (most recent call last):
-        InputError: `rebuild_speed` needs `drive_size`, such as 20TB
+        MissingInputError: `rebuild_speed` needs `drive_size`, such as 20TB
         """
 
     def notes(self) -> list[str]:
@@ -154,3 +184,17 @@ class Inputs:
     def sensitivity_notes(self) -> list[str]:
         """What stays fixed while `continuous` moves a parameter, if that could surprise."""
         return []
+
+
+@contextmanager
+def naming_all_missing(model: Inputs) -> Iterator[None]:
+    """Add the model's other missing inputs to an error about one that is raised inside."""
+    try:
+        yield
+    except MissingInputError as error:
+        said, missing = str(error), model._missing_inputs()
+        others = [w for name, w in missing.items() if f"`{name}`" not in said and w not in said]
+        if not others:
+            raise
+        lead = "; " if _ALSO in said else _ALSO
+        raise MissingInputError(said + lead + "; ".join(others)) from None

@@ -91,6 +91,12 @@ class Lrc(ChainModel, RepairedDrives):
     )
     patterns: Parameter[bool] = switch("Also solve the chain over erasure patterns themselves")
 
+    def _missing_inputs(self) -> dict[str, str]:
+        missing = self._missing_rates(repairs=self.block_read_time is None)
+        if self.code is None and self.blocks is None:
+            return {"blocks": "the code (`code`, or `blocks` and `tolerate`)"} | missing
+        return missing
+
     def _check(self) -> None:
         if self.code:
             return

@@ -15,7 +15,7 @@ from exactrel.arithmetic.quantities import (
     parse_count,
     parse_quantity,
 )
-from exactrel.support.errors import InputError, located, shown, suggestion
+from exactrel.support.errors import InputError, MissingInputError, located, shown, suggestion
 
 T = TypeVar("T")
 LIKELY_A_PERCENTAGE = Fraction(1, 5)
@@ -86,7 +86,9 @@ class Parameter(Generic[T]):
         return self.default if model is None else model.__dict__[self.name]
 
     def __set__(self, model: object, value: Any) -> None:
-        model.__dict__[self.name] = self.read(value)
+        # The model checks for what is required once it has all its values, to name all at once.
+        is_left_out = value is None and self.default is None
+        model.__dict__[self.name] = None if is_left_out else self.read(value)
 
     def read(self, value: object) -> Any:
         """Turn what the user gave into the value that the model holds.
@@ -114,7 +116,7 @@ class Parameter(Generic[T]):
         """
         value = self.default if value is None else value
         if value is None and self.required:
-            raise InputError(f"`{self.name}` is needed: {self.help[0].lower()}{self.help[1:]}")
+            check_required({self.name: self}, {})
         with located(f"`{self.name}`"):
             return None if value is None else self.parse(value)
 
@@ -439,7 +441,19 @@ def check_keywords(keywords: Iterable[str], known: Collection[str], owner: str) 
             raise InputError(f"{owner} has no {shown(key)}; {suggestion(key, known)}")
 
 
+def check_required(parameters: Mapping[str, Parameter[Any]], given: Mapping[str, Any]) -> None:
+    """Raise one MissingInputError for all the required parameters that have no value."""
+    sentences = [
+        f"`{name}` is needed: {p.help[0].lower()}{p.help[1:]}"
+        for name, p in parameters.items()
+        if p.required and p.default is None and given.get(name) is None
+    ]
+    if sentences:
+        raise MissingInputError(". ".join(sentences))
+
+
 def read_all(parameters: dict[str, Parameter[Any]], given: dict[str, Any]) -> dict[str, Any]:
     """Every parameter's value by name, from the keywords given and the defaults."""
     check_keywords(given, parameters, "this")
+    check_required(parameters, given)
     return {name: parameter.read(given.get(name)) for name, parameter in parameters.items()}

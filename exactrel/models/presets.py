@@ -46,13 +46,12 @@ class PresetOptions(Inputs):
         values = ((name, getattr(self, name, None)) for name in PRESETS["field"])
         return {name: value for name, value in values if value is not None and value.source}
 
-    def __post_init__(self) -> None:
+    def _fill_in(self) -> None:
         # A copy of a model is given the values that were filled in, which must not count as given.
         vars(self).update(dict.fromkeys(self._from_preset()))
         for name, (text, source) in PRESETS.get(self.preset or "", {}).items():
             if name in self.declared() and getattr(self, name) is None and self._lacks(name):
                 vars(self)[name] = replace(self.declared()[name].read(text), source=source)
-        super().__post_init__()
 
     def notes(self) -> list[str]:
         notes = super().notes()

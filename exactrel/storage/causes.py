@@ -13,7 +13,7 @@ from typing import NamedTuple
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.support.assumptions import Assumption
-from exactrel.support.errors import InputError
+from exactrel.support.errors import InputError, MissingInputError
 
 DRIVES, READ_ERRORS = "drives", "read_errors"
 
@@ -135,7 +135,7 @@ class PartOutage(Cause):
         if self.rate is None:
             return
         if self.duration is None:
-            raise InputError(
+            raise MissingInputError(
                 f"`{self.rate_option}` needs `{self.time_option}`, such as {self.usual_duration}"
             )
         setting.require(self.kind, self.rate_option)
@@ -197,9 +197,9 @@ class ReadErrors(Cause):
 
     def check(self, setting: Setting) -> None:
         if self.bit_error_rate is not None and not setting.knows_drive_size:
-            raise InputError("`ure` needs `drive_size`, to count the bits read")
+            raise MissingInputError("`ure` needs `drive_size`, to count the bits read")
         if self.latent_rate is not None and not self.states_scrub:
-            raise InputError(
+            raise MissingInputError(
                 "`latent_errors` needs `scrub`, the time between scrubs, or inf for never"
             )
         if self.latent_rate is not None and not setting.knows_chunk_size:

@@ -11,6 +11,7 @@ from exactrel.arithmetic.quantities import exact_text
 from exactrel.arithmetic.results import Measure, Result, certify
 from exactrel.arithmetic.rounding import decimal_text
 from exactrel.models import Model
+from exactrel.models.inputs import naming_all_missing
 from exactrel.montecarlo.core.estimates import Estimate, Experiment
 from exactrel.support.errors import LimitError, NotExactError
 
@@ -114,18 +115,19 @@ def solve_report(
     `brief` leaves out the summary, and the results that are only there to compare with. `watch` is
     shown the report as it fills.
     """
-    measures = model.measures(mission)
-    usual = [name for name in model.usual_results(measures) if not (brief and measures[name].aside)]
-    names = [model.result_name(name, measures) for name in only] if only else usual
-    timed = any(measures[name].note.startswith("within") for name in usual)
-    summary = None if only or brief else model.summary(mission)
-    return each_result(
-        heading(model, mission=mission if timed else None) | present(summary=summary or None),
-        names,
-        lambda name: _solved(name, measures[name], digits, exact, unit),
-        names if only else [model.headline],
-        watch,
-    )
+    with naming_all_missing(model):
+        measures = model.measures(mission)
+        usual = [n for n in model.usual_results(measures) if not (brief and measures[n].aside)]
+        names = [model.result_name(name, measures) for name in only] if only else usual
+        timed = any(measures[name].note.startswith("within") for name in usual)
+        summary = None if only or brief else model.summary(mission)
+        return each_result(
+            heading(model, mission=mission if timed else None) | present(summary=summary or None),
+            names,
+            lambda name: _solved(name, measures[name], digits, exact, unit),
+            names if only else [model.headline],
+            watch,
+        )
 
 
 def estimate_json(estimate: Estimate) -> Json:

@@ -17,12 +17,14 @@ import pytest
 from exactrel import InputError, LimitError, Raid, read_ceph, read_log
 from exactrel.authoring import Parameter, count, time
 from exactrel.models import MODELS, model_class
+from exactrel.models.common.code_names import NamedCode
 
 SAVED = Path(__file__).parent.parent / "released" / "format-1"
 DRIVES = {"afr": "2%", "mttr": "1d"}
 CODE = {"data": 2, "parity": 1}
 FIELD_DATA = {"failures": 3, "drive_days": 90000}
 HOSTS = {"racks": 3, "hosts_per_rack": 2, "drives_per_host": 2}
+CHECKS = ("_check", "_missing_")
 DECOYS = ("decoy", "decoy_rival")
 REBUILDS = {"afr": "2%", "drive_size": "1TB", "rebuild_speed": "50MB/s"}
 CEPH = {"dump": read_ceph(SAVED / "ceph-report.json")}
@@ -118,9 +120,12 @@ def unread_parameters(kind, cases):
     counted = (
         names
         for function, names in read_by.items()
-        if names.isdisjoint(DECOYS) and "._check" not in function.co_qualname
+        if names.isdisjoint(DECOYS)
+        and not any(f".{name}" in function.co_qualname for name in CHECKS)
     )
-    return kind.declared().keys() - set().union(*counted)
+    # Other tests hold these names for `data` and `parity` to what they stand for.
+    names = {"code", "replicas"} if issubclass(kind, NamedCode) else set()
+    return kind.declared().keys() - set().union(names, *counted)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -122,7 +122,9 @@ def parse_matrix(text: str, name: str, kind: str | None = None) -> Code:
 
 OPTIONS: dict[str, Parameter[Any]] = named(
     code=Parameter(
-        str, f"{', '.join(SPECS)}, or a file with a matrix or a Ceph profile", "SPEC|FILE"
+        str,
+        f"6+2, raidz2:8, {', '.join(SPECS)}, or a file with a matrix or a Ceph profile",
+        "SPEC|FILE",
     ),
     matrix=choice("The kind of matrix, if the file does not say", *_KINDS, default=None),
 )

@@ -19,6 +19,7 @@ from exactrel.models.ceph.buckets import numbered_buckets
 from exactrel.models.ceph.dump import CephDump, CephPool, pool_code
 from exactrel.models.ceph.health import DOUBTS, Health, Holding, Shape
 from exactrel.models.common.at_once import LOSS, AtOnce
+from exactrel.models.common.code_names import NamedCode
 from exactrel.models.common.event_rates import INDEPENDENT_SETS, EventModel, lasting_loss
 from exactrel.models.drives import RepairedDrives
 from exactrel.models.parameters import Parameter, count, switch
@@ -53,7 +54,7 @@ def _parse_dump(value: object) -> CephDump:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ceph(EventModel, RepairedDrives, AtOnce):
+class Ceph(EventModel, NamedCode, RepairedDrives, AtOnce):
     """A real Ceph cluster, from `ceph pg dump` with `ceph report` beside it.
 
     Only drives fail. For hosts, racks, rebuild times and read errors, give the dump to `System`.
@@ -84,6 +85,9 @@ class Ceph(EventModel, RepairedDrives, AtOnce):
     data: Parameter[int | None] = count("Data chunks, where the files do not say; 1 for replicas")
     parity: Parameter[int | None] = count("Parity chunks, or further replicas", minimum=0)
     partial: Parameter[bool] = switch("Accept a dump that lists only some of the groups")
+
+    def _missing_inputs(self) -> dict[str, str]:
+        return {} if self._parts_down else self._missing_rates()
 
     def _check(self) -> None:
         if (self.data is None) != (self.parity is None):

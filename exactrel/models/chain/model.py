@@ -37,7 +37,7 @@ from exactrel.models.chain.parts import (
     state_names,
 )
 from exactrel.models.chain.prism.program import Program
-from exactrel.models.chain.rates import RateValues
+from exactrel.models.chain.rates import RateValues, value_for
 from exactrel.models.chain.source import ChainSource, SourceOptions
 from exactrel.models.loss_times import LEADING
 from exactrel.models.parameters import Parameter, switch
@@ -157,6 +157,10 @@ class Chain(ChainModel):
         with suppress(MissingInputError):  # A sweep may yet give what the states depend on.
             if not self._lossless:
                 self._source.require_loss()
+
+    def _missing_inputs(self) -> dict[str, str]:
+        source = vars(self).get("_source")  # Making it may be what failed.
+        return {name: value_for(name) for name in source.rates.undefined_names()} if source else {}
 
     def _check_listed(self) -> None:
         if self.transitions is None:

@@ -93,10 +93,22 @@ class Rates:
             f"{rate.where}: it cannot be proven to be zero or positive; write it more simply"
         )
 
+    def undefined_names(self) -> list[str]:
+        """The names that the rates so far and the definitions use, and that have no value."""
+        used = (
+            n for each in (*self.written, *self.definitions.values()) for n in each.node.names()
+        )
+        return [name for name in dict.fromkeys(used) if name not in self.definitions]
+
     def is_failure_rate(self, name: str) -> bool:
         if self.failure_rates is None:
             return name.lower().startswith(("lam", "λ"))
         return name in self.failure_rates
+
+
+def value_for(name: str) -> str:
+    """What a message calls the missing value of a name."""
+    return f"a value for {name} (`parameters`)"
 
 
 class _NamedValues:
@@ -125,7 +137,7 @@ class _NamedValues:
                 raise self.missing[name].with_traceback(None)
         try:
             for name in dict.fromkeys(unknown):
-                self.values[name] = self.numbers.unknown(name, f"a value for {name} (`parameters`)")
+                self.values[name] = self.numbers.unknown(name, value_for(name))
                 self._mark(name, [])
             return self.evaluate(expression.node)
         except InputError as error:

@@ -7,6 +7,7 @@ from exactrel.arithmetic.quantities import parse_count
 from exactrel.counting.codes.base import Code, ProductCode, ReedSolomon, azure
 from exactrel.counting.codes.layered import CephCode
 from exactrel.counting.codes.matrix import xorbas
+from exactrel.models.common.code_names import is_code_name, parse_code_name
 from exactrel.support.errors import InputError, shown, suggestion
 
 _FAMILIES: dict[str, tuple[Callable[..., Code], dict[str, int]]] = {
@@ -19,6 +20,7 @@ _FAMILIES: dict[str, tuple[Callable[..., Code], dict[str, int]]] = {
 """Each family, and the least value of each of its numbers."""
 
 SPECS = [f"{name}:{','.join(least)}".rstrip(":") for name, (_, least) in _FAMILIES.items()]
+_NAMES = ("6+2", "raidz2:8", "raid6:8")
 
 
 def is_spec(text: str) -> bool:
@@ -27,7 +29,12 @@ def is_spec(text: str) -> bool:
 
 
 def parse_code(value: object) -> Code:
-    """The code that a text such as "azure:12,2,2" names. A code is returned as it is."""
+    """The code that a text such as "azure:12,2,2" or "6+2" names. A code is returned as it is."""
+    if is_code_name(value):
+        name = parse_code_name(value)
+        if name.data is None:
+            raise InputError(f"give the drives of {shown(value)} too, as in {name.text}:8")
+        value = f"rs:{name.data},{name.parity}"
     return value if isinstance(value, Code) else _named(str(value).replace(" ", "").lower())
 
 
@@ -35,7 +42,9 @@ def parse_code(value: object) -> Code:
 def _named(text: str) -> Code:
     name, _, numbers = text.partition(":")
     if name not in _FAMILIES:
-        raise InputError(f"{shown(text)} is no known code or file; {suggestion(text, SPECS)}")
+        raise InputError(
+            f"{shown(text)} is no known code or file; {suggestion(text, [*SPECS, *_NAMES])}"
+        )
     build, least = _FAMILIES[name]
     entries = numbers.split(",") if numbers else []
     if len(entries) != len(least):

@@ -6,10 +6,10 @@ from fractions import Fraction
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.arithmetic.quantities import Quantity
-from exactrel.models.drives import FailingDrives
+from exactrel.models.drives import NO_SIZE, FailingDrives
 from exactrel.models.parameters import Parameter, share, time, value_of, yearly_rate
 from exactrel.storage import causes
-from exactrel.support.errors import InputError
+from exactrel.support.errors import MissingInputError
 
 ERRORS = "Read errors"
 
@@ -32,11 +32,20 @@ class ReadErrorOptions(FailingDrives):
 
     def _check_read_errors(self, drive_size: Quantity | None) -> None:
         if self.ure is not None and drive_size is None:
-            raise InputError("`ure` needs `drive_size`, such as 20TB, to count the bits read")
+            raise MissingInputError(
+                "`ure` needs `drive_size`, such as 20TB, to count the bits read"
+            )
         if self.latent_errors is not None and self.scrub is None:
-            raise InputError(
+            raise MissingInputError(
                 "`latent_errors` needs `scrub`, the time between scrubs, such as 14d; inf for never"
             )
+
+    def _missing_for_reads(self, *, knows_size: bool) -> dict[str, str]:
+        """For `_missing_inputs`: what the read errors that are given still need."""
+        missing = NO_SIZE if self.ure is not None and not knows_size else {}
+        if self.latent_errors is not None and self.scrub is None:
+            missing = missing | {"scrub": "the time between scrubs (`scrub`)"}
+        return missing
 
     @property
     def _lowest_failure_rate(self) -> Fraction | None:

@@ -13,6 +13,7 @@ from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import Measure
 from exactrel.models.base import Model, risk_measures
+from exactrel.models.common.code_names import NamedCode
 from exactrel.models.common.open_sizes import COUNTS, open_size
 from exactrel.models.common.remarks import without_effect
 from exactrel.models.drives import FailingDrives
@@ -24,7 +25,7 @@ LEAST_WINDOWS_PRO_RATA = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class KofN(Model, FailingDrives):
+class KofN(Model, NamedCode, FailingDrives):
     """A k-of-n group of blocks, or a block diagram.
 
     >>> int(KofN(data=1, parity=2, block_loss=0.01).loss_probability().nines)
@@ -51,9 +52,19 @@ class KofN(Model, FailingDrives):
         "With a failure rate: the time within which failures add up", rivals=("block_loss",)
     )
 
+    @property
+    def _needs_code(self) -> bool:
+        return self.diagram is None
+
+    def _missing_inputs(self) -> dict[str, str]:
+        missing, names = super()._missing_inputs(), self.diagram.names if self.diagram else {"q"}
+        if "q" in names and self.block_loss is None and self.failures_per_second is None:
+            missing["block_loss"] = "a block's chance of loss (`block_loss`, or `afr` and `window`)"
+        return missing | {name: f"a value for {name}" for name in sorted(names) if name != "q"}
+
     def _check(self) -> None:
         if self.failures_per_second is not None and self.window is None:
-            raise InputError(
+            raise MissingInputError(
                 "a failure rate needs a `window`, such as the 6.5d that a rebuild takes"
             )
         if self.diagram and "q" not in self.diagram.names and (self.block_loss or self.window):

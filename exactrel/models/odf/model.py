@@ -21,6 +21,7 @@ from exactrel.counting.placements.loss_events import loss_event_rate
 from exactrel.counting.placements.schemes import PLACEMENTS, Placement
 from exactrel.formulas import angus_mtbf
 from exactrel.models.base import result_method
+from exactrel.models.common.code_names import NamedCode
 from exactrel.models.common.deployment import Deployment, equal_racks
 from exactrel.models.common.event_rates import (
     INDEPENDENT_SETS,
@@ -64,7 +65,7 @@ _OF_A_SCHEME = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Odf(EventModel, Deployment):
+class Odf(EventModel, NamedCode, Deployment):
     """Files placed across many drives, when only drives fail.
 
     >>> Odf(drives=1080, data=6, parity=3, mttf="1095d", mttr="1d").mtble(unit="d", digits=6)
@@ -274,6 +275,15 @@ class Odf(EventModel, Deployment):
                 raise InputError(
                     "schemes on the same drives fill over 100% of them; give each its `fill`"
                 )
+
+    def _missing_inputs(self) -> dict[str, str]:
+        missing = super()._missing_inputs()
+        if self.structure:  # Its drives may have times of their own.
+            return missing
+        in_racks = self.racks and self.hosts_per_rack and self.drives_per_host
+        if not (self.drives or self.capacity or in_racks):
+            missing["drives"] = "the size (`drives` or `capacity`)"
+        return missing | self._missing_rates()
 
     def _check(self) -> None:
         self._check_hardware()

@@ -9,7 +9,7 @@ from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Numbers
 from exactrel.arithmetic.quantities import Dimension, Quantity
 from exactrel.models.common.read_errors import ReadErrorOptions
-from exactrel.models.drives import RepairedDrives
+from exactrel.models.drives import NO_RATE, NO_REBUILD_TIME, NO_SIZE, RepairedDrives
 from exactrel.models.parameters import (
     Parameter,
     amount,
@@ -136,7 +136,19 @@ class PoolOptions(PresetOptions, ReadErrorOptions, RepairedDrives):
                 ("rebuild_speed", "know how much is rebuilt"),
             ):
                 if value_of(getattr(self, name)) and not (name == "rebuild_speed" and self.mttr):
-                    raise InputError(f"`{name}` needs `drive_size`, such as 20TB, to {why}")
+                    raise MissingInputError(f"`{name}` needs `drive_size`, such as 20TB, to {why}")
+
+    def _missing_inputs(self) -> dict[str, str]:
+        vdevs = self.vdev or ()
+        knows_size = bool(self.drive_size or (vdevs and self.knows_sizes))
+        missing = self._missing_for_reads(knows_size=knows_size)
+        if self.failures_per_second is None and not self.preset:
+            missing = missing | NO_RATE
+        has_speed = self.rebuild_speed or self.preset
+        rebuilds = not vdevs or any(vdev.parity for vdev in vdevs)
+        if rebuilds and not (self.mttr or (has_speed and knows_size)):
+            missing = missing | (NO_SIZE if has_speed else NO_REBUILD_TIME)
+        return missing
 
     @property
     def knows_sizes(self) -> bool:

@@ -6,13 +6,12 @@ from fractions import Fraction
 from math import comb
 
 from exactrel.arithmetic.quantities import Dimension, Quantity, parse_count
+from exactrel.models.common.code_names import MIRRORS, RAID_PARITIES
 from exactrel.models.parameters import amount, parse_share, several
 from exactrel.support.errors import InputError, located, shown, suggestion
 from exactrel.support.phrases import plural
 
 MAX_DRIVES, MAX_VDEVS, MAX_PARITY = 255, 10_000, 20
-_PARITIES = {"raidz1": 1, "raidz2": 2, "raidz3": 3, "raid4": 1, "raid5": 1, "raid6": 2}
-_MIRRORS = ("mirror", "raid1")
 _MD_KINDS = ("raid1", "raid4", "raid5", "raid6")
 _STATE_KEYS = ("waiting", "rebuilding", "sparing", "spares_used")
 _EXAMPLES = "mirror:2, raidz2:8, raid5:4, 6+2, disk or draid2:8d:24c:2s"
@@ -111,7 +110,7 @@ class Vdev:
         """With one more drive, for parity. None if its software has no such kind."""
         wider = {"drives": self.drives + 1, "parity": self.parity + 1}
         kind = {"disk": "mirror", "raidz1": "raidz2", "raidz2": "raidz3", "raid4": "raid6"}
-        kind |= {"raid5": "raid6", **{same: same for same in (*_MIRRORS, "draid", "")}}
+        kind |= {"raid5": "raid6", **{same: same for same in (*MIRRORS, "draid", "")}}
         is_full = self.is_draid and self.parity == 3
         if (
             self.kind not in kind
@@ -158,12 +157,12 @@ def _of_shape(text: str) -> Vdev:
         return _draid(*match.groups())
     kind, _, number = text.partition(":")
     kind = "raidz1" if kind == "raidz" else kind
-    if kind not in (*_PARITIES, *_MIRRORS):
+    if kind not in (*RAID_PARITIES, *MIRRORS):
         raise InputError(f"it is no kind of vdev; give one such as {_EXAMPLES}")
-    if not number and kind not in _MIRRORS:
+    if not number and kind not in MIRRORS:
         raise InputError(f"give its drives too, as in {kind}:6")
     drives = parse_count(number or 2, 1, MAX_DRIVES)
-    return Vdev(kind=kind, drives=drives, parity=_PARITIES.get(kind, drives - 1))
+    return Vdev(kind=kind, drives=drives, parity=RAID_PARITIES.get(kind, drives - 1))
 
 
 def _details(parts: list[str]) -> dict[str, object]:

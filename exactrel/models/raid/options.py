@@ -11,8 +11,16 @@ from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.arithmetic.quantities import Dimension, Quantity
 from exactrel.markov.table import check_state_count
+from exactrel.models.common.code_names import NamedCode
 from exactrel.models.common.read_errors import ReadErrorOptions
-from exactrel.models.drives import FAILURES, REPAIR_POLICIES, RepairedDrives
+from exactrel.models.drives import (
+    FAILURES,
+    NO_RATE,
+    NO_REBUILD_TIME,
+    NO_SIZE,
+    REPAIR_POLICIES,
+    RepairedDrives,
+)
 from exactrel.models.parameters import Parameter, bandwidth, choice, count, inverse_of, size, time
 from exactrel.models.presets import PresetOptions
 from exactrel.models.raid.schedules import DriveClass, parse_ages, parse_classes, rate_text
@@ -33,7 +41,7 @@ _RIVALS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArrayParameters(PresetOptions, ReadErrorOptions, RepairedDrives):
+class ArrayParameters(NamedCode, PresetOptions, ReadErrorOptions, RepairedDrives):
     """The parameters of `Raid`, with their checks and the values that follow from them."""
 
     data: Parameter[int | None] = count("Data drives in an array")
@@ -106,6 +114,22 @@ class ArrayParameters(PresetOptions, ReadErrorOptions, RepairedDrives):
         is_free = all(getattr(self, rival, None) in (None, ()) for rival in rivals)
         return is_free and (name == "afr" or (self.drive_size is not None and self.parity != 0))
 
+    def _missing_inputs(self) -> dict[str, str]:
+        missing = super()._missing_inputs() | self._missing_for_reads(
+            knows_size=bool(self.drive_size)
+        )
+        if self.drive_class:
+            missing.pop("data", None)
+        if None in self._failure_rates:
+            missing |= NO_RATE
+        if self.parity != 0 and not self.check_every and None in self._repair_times:
+            missing |= NO_SIZE if self.rebuild_speed else NO_REBUILD_TIME
+        return missing
+
+    def idle_defaults(self) -> set[str]:
+        has_no_queue = self.check_every or self.parity in (0, 1)
+        return super().idle_defaults() | ({"groups", "repair"} if has_no_queue else {"groups"})
+
     def _check(self) -> None:
         timed = self.afr_by_age or self.fixed_mttr or self.check_every
         unrepaired_copies = self.groups > 1 and self._never_repaired
@@ -120,7 +144,7 @@ class ArrayParameters(PresetOptions, ReadErrorOptions, RepairedDrives):
                 raise InputError(f"give `{name}` or `{rival}`, not both{why}")
         self._check_read_errors(self.drive_size)
         if self.rebuild_speed and self.drive_size is None:
-            raise InputError("`rebuild_speed` needs `drive_size`, such as 20TB")
+            raise MissingInputError("`rebuild_speed` needs `drive_size`, such as 20TB")
         if not self._any_parity and self.repair_at > max(self.parity, 1):
             raise InputError(
                 f"`repair_at` {self.repair_at} is over `parity` {self.parity}: "

@@ -20,6 +20,7 @@ from exactrel.markov.chain import MarkovChain
 from exactrel.markov.table import LOSS, Moves, check_state_count
 from exactrel.models.base import ChainModel, Model, result_method
 from exactrel.models.common.cell import PLACEMENTS, Cell
+from exactrel.models.common.code_names import NamedCode
 from exactrel.models.common.event_rates import mean_gap
 from exactrel.models.common.variations import Changes, variations, varied
 from exactrel.models.drives import repairs_under_way
@@ -55,7 +56,7 @@ _OF_ALL_CELLS = ("cells", "other_cell", "cell_mttr", "per_burst")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stripe(ChainModel, LoggedCell):
+class Stripe(ChainModel, NamedCode, LoggedCell):
     """A stripe's availability when nodes fail in bursts, given by hand or from a log.
 
     >>> bursts = ["1@200/130d", "1,4@2/y", "20@1/y"]
@@ -106,6 +107,19 @@ class Stripe(ChainModel, LoggedCell):
     @property
     def _chunks(self) -> int:
         return self.data + self.parity
+
+    def _missing_inputs(self) -> dict[str, str]:
+        missing = super()._missing_inputs()
+        if not (self.burst or self.trace or self.node_mttf):
+            missing["node_mttf"] = "the failures (`node_mttf`, `burst` or `trace`)"
+        if self.parity != 0 and self.mttr is None:
+            missing["mttr"] = "the time to recover a chunk (`mttr`)"
+        if self.cell_mttr is None and (self.cells > 1 or self.other_cell):
+            missing["cell_mttr"] = "the time to restore from another cell (`cell_mttr`)"
+        return missing
+
+    def idle_defaults(self) -> set[str]:
+        return super().idle_defaults() | {"cells"}
 
     def _check(self) -> None:
         self._check_log()

@@ -25,6 +25,7 @@ from exactrel.models.common.event_rates import EventModel, bounded, mean_gap
 from exactrel.models.system import (
     bursts,
     changes,
+    missing,
     objects,
     priority,
     quorum,
@@ -108,11 +109,16 @@ class System(EventModel, ClosedForms, QuorumOptions, ObjectOptions, AtOnce):
                 )
         priority.check_sharing(system)
         if self.rebuild_speed and not system.drive_size:
-            raise InputError("`rebuild_speed` needs `drive_size`, to know how much is rebuilt")
+            raise MissingInputError(
+                "`rebuild_speed` needs `drive_size`, to know how much is rebuilt"
+            )
         for cause in system.causes:
             cause.check(system.setting)
         bursts.check(system)
         self._check_at_once()
+
+    def _missing_inputs(self) -> dict[str, str]:
+        return super()._missing_inputs() | missing.inputs(self, bool(self._parts_down))
 
     def _groups_given_down(self) -> "LossGivenDown":
         from exactrel.counting.down_at_once.system import loss_given_down

@@ -6,6 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.counting.codes.base import Code
+from exactrel.models.common.code_names import (
+    CodeName,
+    NamedCode,
+    is_code_name,
+    parse_code_name,
+    replicas_option,
+)
 from exactrel.models.common.code_specs import parse_code
 from exactrel.models.common.deployment import STRUCTURE, Structure, parse_structure
 from exactrel.models.parameters import (
@@ -22,7 +29,7 @@ from exactrel.models.presets import PresetOptions
 from exactrel.models.system.causes import REBUILDS, CauseOptions
 from exactrel.storage.causes import PartLoss
 from exactrel.storage.layout import Layout, parse_layout
-from exactrel.support.errors import InputError, shown
+from exactrel.support.errors import InputError, located, shown
 
 if TYPE_CHECKING:
     from exactrel.models.ceph.dump import CephDump
@@ -50,7 +57,7 @@ def _parse_dump(value: object) -> "CephDump":
 
 
 @dataclass(frozen=True, kw_only=True)
-class SystemOptions(PresetOptions, CauseOptions):
+class SystemOptions(NamedCode, PresetOptions, CauseOptions):
     drives: Parameter[int | None] = _parts("The number of drives, in all")
     hosts: Parameter[int | None] = _parts("The number of hosts or enclosures, in all")
     drives_per_host: Parameter[int | None] = _parts("The drives in a host")
@@ -82,12 +89,13 @@ class SystemOptions(PresetOptions, CauseOptions):
         topic=LAYOUT,
     )
     code: Parameter[Code | None] = Parameter(
-        parse_code,
-        "Any other code",
-        rivals=("data", "parity"),
+        lambda value: parse_code_name(value) if is_code_name(value) else parse_code(value),
+        "Instead: the data and parity by name, or any other code",
+        rivals=("data", "parity", "replicas"),
         show=lambda code: code.text,
-        takes='str such as "azure:12,2,2", or a code from read_code',
+        takes='str such as "6+2", "raidz2:8" or "azure:12,2,2", or a code from read_code',
     )
+    replicas: Parameter[int | None] = replicas_option(LAYOUT)
     failure_domain: Parameter[str | None] = choice(
         "What a group's chunks are spread over (default: host, if there are hosts)",
         *("drive", "host", "rack", "datacenter", "rack,host"),
@@ -158,6 +166,30 @@ class SystemOptions(PresetOptions, CauseOptions):
     pool_rebuild_time: Parameter[Quantity | None] = time(
         "Instead of deriving it: the time to rebuild a dead pool from other racks", topic=TWO_LEVELS
     )
+
+    @classmethod
+    def _meaning_of(cls, name: CodeName, keywords: dict[str, Any]) -> dict[str, Any]:
+        """RAID groups are fixed. With drives alone and no width, all the drives are one group."""
+        meaning = super()._meaning_of(name, keywords)
+        given = {key for key, value in keywords.items() if value is not None}
+        if name.is_raid and not given & {"placement", "groups", "layout", "dump"}:
+            meaning["placement"] = "partitioned"
+        if meaning["data"] is None and given.intersection(COUNTS) == {"drives"}:
+            drives = cls.declared()["drives"].read(keywords["drives"])
+            with located("`code`"):
+                meaning["data"] = parse_code_name(f"{name.text}:{drives}").data
+        return meaning
+
+    @property
+    def _needs_code(self) -> bool:
+        return not (self.code or self.dump or self.layout)
+
+    def idle_defaults(self) -> set[str]:
+        # Elsewhere the size of a file is only that of one object, whose result states it.
+        listed = self.dump or self.layout or self.has_local_code
+        counts_files = self.is_spread and self.drive_size and not listed
+        idle = set() if counts_files or getattr(self, "per_object", False) else {"file_size"}
+        return super().idle_defaults() | idle | (set() if self.drive_size else {"fill"})
 
     @property
     def has_local_code(self) -> bool:

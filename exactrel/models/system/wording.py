@@ -5,7 +5,6 @@ from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Dec
 from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS, Quantity
-from exactrel.arithmetic.readable import LIKELY
 from exactrel.arithmetic.results import Result
 from exactrel.storage.causes import DRIVES, Cause
 from exactrel.support.phrases import plural
@@ -14,6 +13,8 @@ _THOUSANDS = ("million", "billion", "trillion")
 _TWO_DIGITS = Context(2, Emin=MIN_EMIN, Emax=MAX_EMAX)
 HALVING = Decimal(math.log10(2))
 """A cause matters most only if the risk falls by half without it."""
+LIKELY = Decimal("0.1")
+"""From here up, odds such as 1 in 1.1 are harder to read than a percentage."""
 CREDIBLE_NINES = 15
 OUTSIDE_CAUSES = (
     f"Past about {CREDIBLE_NINES} nines, causes outside the model decide: bugs, mistakes and "

@@ -189,7 +189,7 @@ def _warnings(space: Space, best: Solved, limits: dict[str, Any], chosen: set[st
 
 
 def search(*, mission: object, digits: int, unit: str, **options: Any) -> Json:
-    read = read_all(LIMITS | System.declared(), options)
+    read = read_all(LIMITS | System.declared(), System.spelled_out(options))
     limits = {name: read.pop(name) for name in LIMITS}
     for name, why in _REFUSED.items():
         if read[name] is not None and read[name] is not False:

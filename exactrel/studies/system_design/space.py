@@ -9,13 +9,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from exactrel.arithmetic.quantities import Quantity
+from exactrel.models.inputs import naming_all_missing
 from exactrel.models.system import System, bursts
 from exactrel.models.system.sources.describe import describe
 from exactrel.models.system.sources.fitting import check_fit, check_nested_fit
 from exactrel.models.system.sources.nested_domains import NESTED, random_groups
 from exactrel.storage.description import Description
 from exactrel.storage.groups import GroupCode, ListedGroups, RandomGroups
-from exactrel.support.errors import InputError
+from exactrel.support.errors import InputError, MissingInputError
 
 GROUPS_PER_DRIVE = (100, 200)
 REACH = 4
@@ -74,12 +75,15 @@ class Space:
         self._sample = self._checked_sample()
         sample = self._sample.description
         assert not isinstance(sample.groups, ListedGroups)
-        if not sample.usable_bytes:
-            raise InputError("`drive_size` is needed, to know how many drives hold the `capacity`")
-        for part, _ in sample.hardware.every_part():
-            sample.times_of(part)
-        for burst in sample.bursts:
-            sample.burst_load(burst)
+        with naming_all_missing(self._sample):
+            if not sample.usable_bytes:
+                raise MissingInputError(
+                    "`drive_size` is needed, to know how many drives hold the `capacity`"
+                )
+            for part, _ in sample.hardware.every_part():
+                sample.times_of(part)
+            for burst in sample.bursts:
+                sample.burst_load(burst)
         self.bursts = sample.bursts
         self.fail_together = sample.failing | {burst.scope for burst in sample.bursts}
         """The kinds of part whose drives can fail together: with the part, or in a burst."""

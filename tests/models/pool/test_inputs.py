@@ -46,7 +46,7 @@ def test_a_preset_fills_in_only_what_is_not_given():
 
 def test_a_sweep_replaces_a_preset_s_value(cli):
     flags = "pool --vdev raidz2:6@8TB --preset field"
-    swept = cli("sweep", *flags.split(), "--vary", "mttf=10y,20y").out
+    swept = cli("sweep", *flags.split(), "--vary", "mttf=10y,20y", "--digits 12").out
     for mttf in ("10y", "20y"):
         given = {"ure": "2.5e-17", "rebuild_speed": "100MB/s", "replacement_time": "3d"}
         assert str(Pool(vdev="raidz2:6@8TB", mttf=mttf, **given).mttdl().value) in swept

@@ -104,8 +104,9 @@ def code_of(options: SystemOptions) -> GroupCode:
     if options.code:
         data, width = options.code.data, options.code.blocks
     elif options.data is None or options.parity is None:
-        other = "" if options.layout else ", or a `code`"
-        raise MissingInputError(f"give `data` and `parity` (1 and 2 for three replicas){other}")
+        raise MissingInputError(
+            "give `data` and `parity`, a whole `code` such as 6+2 or raidz2:8, or `replicas`"
+        )
     else:
         data, width = options.data, options.data + options.parity
     if width > MAX_WIDTH:
