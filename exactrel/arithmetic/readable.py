@@ -20,8 +20,8 @@ from exactrel.arithmetic.results import BOUND_WORDS, Result
 from exactrel.arithmetic.rounding import decimal_text
 
 DIGITS = 4
-LIKELY = Decimal("0.1")
-"""From here on, a chance of loss is written as a percentage."""
+_PERCENT_FROM = Decimal("0.01")
+"""A chance of loss from here up is written as a percentage."""
 _WORKING_DIGITS = 40
 _LONGEST_COUNT = 15
 _BYTES = {f"{prefix}B": 1000**power for power, prefix in enumerate(["", *"kMGTPE"])}
@@ -67,6 +67,14 @@ class Figure(NamedTuple):
             return Figure(value, value, unit)
         return Figure(_DOWN.next_minus(value), _UP.next_plus(value), unit)
 
+    @staticmethod
+    def rounded_to(value: Decimal, unit: str = "") -> "Figure":
+        """The figure of a number of which only this correct rounding is known."""
+        if not value or not value.is_finite():
+            return Figure(value, value, unit)
+        own = _context(len(value.as_tuple().digits))
+        return Figure(own.next_minus(value), own.next_plus(value), unit)
+
     def to(self, unit: str) -> "Figure":
         """The figure in another unit of its kind, rounded outward. A plain number converts to %."""
         if unit == self.unit:
@@ -83,7 +91,9 @@ class Figure(NamedTuple):
         `is_loss` says that it is a chance of loss.
         """
         shown = self.lower if bound == "lower" else self.upper
-        return self.to("%" if is_loss and shown >= LIKELY else natural_unit(shown, self.unit))
+        return self.to(
+            "%" if is_loss and shown >= _PERCENT_FROM else natural_unit(shown, self.unit)
+        )
 
     def number(self, bound: str = "") -> str:
         """The correctly rounded number, or else the "lower" or "upper" end rounded outward.
@@ -137,8 +147,10 @@ class Figure(NamedTuple):
         >>> Figure(Decimal("0.9091"), Decimal("0.91231")).natural(is_loss=True).text("upper")
         'at most 91.24%'
         """
-        space = " " if self.unit not in ("", "%") else ""
-        return f"{BOUND_WORDS[bound]}{self.number(bound)}{space}{self.unit}"
+        return BOUND_WORDS[bound] + self.with_unit(self.number(bound))
+
+    def with_unit(self, number: str) -> str:
+        return number + self.unit if self.unit in ("", "%") else f"{number} {self.unit}"
 
 
 def is_chance_of_loss(name: str) -> bool:

@@ -9,13 +9,14 @@ import click
 
 from exactrel.cli.help import OUTPUT, TopicCommand, TopicOption, WrappingGroup, with_help_as_flag
 from exactrel.cli.requests import Outcome, Request
+from exactrel.cli.starters import check_described
 from exactrel.cli.terminal import name_flags, print_error, progress_shown
 from exactrel.cli.verbs import VERBS, Verb
 from exactrel.formats.file_options import reader_of
 from exactrel.formats.io.files import STANDARD_STREAM
 from exactrel.formats.scenario import Scenario, read_scenario
 from exactrel.models import MODELS, model_class
-from exactrel.models.parameters import SWITCH, Parameter
+from exactrel.models.parameters import SWITCH, Parameter, read_all
 from exactrel.support.display import without_controls
 from exactrel.support.errors import InputError, shown, suggestion
 
@@ -86,20 +87,21 @@ def model_command(name: str, verb: Verb, saved: Scenario) -> click.Command:
     def run(**flags: Any) -> int:
         flags = given(flags)
         typed = frozenset(flags)
+        if verb is VERBS["solve"] and saved.path is None and typed <= verb.options.keys():
+            check_described(model.name)
         name_flags({**model.declared(), **reader.declared, **verb.options})
         with progress_shown():
             scenario = saved
             if argument and argument in flags and reader.argument_is_scenario:
                 scenario = read_scenario(flags.pop(argument), model.name)
-            scenario = scenario.with_files(flags)
+            scenario = scenario.giving_way_to(flags).with_files(flags)
             replaced = {r for key, p in verb.options.items() if key in flags for r in p.rivals}
             settings = {
                 key: value for key, value in scenario.settings.items() if key not in replaced
             }
-            options = {
-                key: parameter.read(flags.pop(key, settings.get(key)))
-                for key, parameter in verb.options.items()
-            }
+            options = read_all(
+                verb.options, {key: flags.pop(key, settings.get(key)) for key in verb.options}
+            )
             outcome = verb.run(Request(scenario, flags, options, typed))
         return finish(outcome)
 

@@ -19,8 +19,7 @@ _NOT_FOR_A_CHECK = ("order", "full", "format", "sensitivity")
 
 def _mission(request: Request) -> object:
     """The mission time if the user gave one; otherwise None, which leaves it as the symbol t."""
-    given = "mission" in request.typed | set(request.scenario.settings)
-    return request.options["mission"] if given else None
+    return request.options["mission"] if "mission" in request.chosen else None
 
 
 def _check(request: Request, unit: str) -> Outcome:

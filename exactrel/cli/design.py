@@ -13,12 +13,14 @@ import click
 
 from exactrel.cli import display
 from exactrel.cli.commands import VerbGroup, finish, given, is_flag, options_for
+from exactrel.cli.figures import Style, style_for
 from exactrel.cli.help import OUTPUT, TopicCommand, with_help_as_flag
 from exactrel.cli.requests import Outcome, Request
 from exactrel.cli.terminal import printable, progress_shown, with_flags
 from exactrel.cli.verbs import Verb, options_of
 from exactrel.formats.documents import plain_key
 from exactrel.formats.scenario import Scenario
+from exactrel.models import Model
 from exactrel.models.parameters import Parameter, doubts, read_all
 from exactrel.studies.design_limits import NINES
 from exactrel.studies.designs import LIMITS, design, search_of
@@ -29,7 +31,7 @@ from exactrel.support.errors import InputError
 SHOWN_FRONT = 25
 
 
-def _layout_table(rows: list[Json]) -> list[str]:
+def _layout_table(rows: list[Json], style: Style) -> list[str]:
     nines = "nines_low" if "nines_low" in rows[0]["results"] else "nines"
     cost = "cost" if "cost" in rows[0] else ""
     cells = [["code", "placement", "drives", "overhead", "scatter", nines, cost]]
@@ -43,30 +45,30 @@ def _layout_table(rows: list[Json]) -> list[str]:
                 inputs["drives"],
                 f"{Decimal(row['overhead']):.1%}",
                 row["scatter_width"],
-                row["results"][nines]["value"],
+                style.value(nines, row["results"][nines]),
                 row.get("cost", ""),
             ]
         )
     return display.table(cells)
 
 
-def _layouts_text(report: Json) -> str:
+def _layouts_text(report: Json, style: Style) -> str:
     if report["met"]:
         basis = "proven for the model" if report["proven"] else "by an approximation"
         lines = [
             f"The cheapest layouts that reach {report['target']} nines when only drives fail ({basis})",
-            *_layout_table(report["rows"]),
+            *_layout_table(report["rows"], style),
         ]
     else:
         lines = [
             f"No layout reaches {report['target']} nines. The closest is",
-            *_layout_table([report["closest"]]),
+            *_layout_table([report["closest"]], style),
         ]
     front = report["front"]
     lines += [
         "",
         "The front: each has more nines than any cheaper one",
-        *_layout_table(front[:SHOWN_FRONT]),
+        *_layout_table(front[:SHOWN_FRONT], style),
     ]
     if len(front) > SHOWN_FRONT:
         lines.append(f"  ... and {len(front) - SHOWN_FRONT} dearer ones in --json")
@@ -104,16 +106,17 @@ def _designed(options: dict[str, Any], search: Callable[..., Json]) -> Json:
 
 def _search(**flags: Any) -> int:
     flags = given(flags)
+    as_text = partial(_layouts_text, style=style_for(flags))
     options = read_all(_OPTIONS, {key: flags.pop(key) for key in _OPTIONS if key in flags})
     with progress_shown():
         report = _designed(options, partial(design, **flags))
     warnings = report.get("notes", []) + doubts(options)
     if options["unit"] and not options["json"]:
         warnings.append("`unit` has no effect: only `json` shows times")
-    return finish(Outcome.of(report, options, _layouts_text, warnings=warnings))
+    return finish(Outcome.of(report, options, as_text, warnings=warnings))
 
 
-def _threshold_text(report: Json) -> str:
+def _threshold_text(report: Json, request: Request, model: Model) -> str:
     name, value, target = (report[key] for key in ("find", "value", "target"))
     if "obstacles" in report:
         verdict = f"No {name} can reach {target} nines: {'; '.join(report['obstacles'])}."
@@ -129,7 +132,8 @@ def _threshold_text(report: Json) -> str:
     if report["met"] and not report["proven"]:
         verdict += " That rests on an approximation."
     row = report.get("closest") or report["rows"][0]
-    return f"{printable(with_flags(verdict))}\n\n{display.solution_text(row | {'notes': []})}"
+    solution = display.solution_text(request.as_shown(row, model) | {"notes": []}, request.style)
+    return f"{printable(with_flags(verdict))}\n\n{solution}"
 
 
 def _find(request: Request) -> Outcome:
@@ -142,9 +146,12 @@ def _find(request: Request) -> Outcome:
     )
     for row in report["rows"]:
         row["inputs"] = request.file_inputs | row["inputs"]
-    return Outcome.of(
-        report, request.options, _threshold_text, warnings=request.doubts + report.get("notes", [])
+    model = scenario.model.overriding(
+        fixed, scenario.model.changes({report["find"]: report["value"]})
     )
+    as_text = partial(_threshold_text, request=request, model=model)
+    warnings = request.doubts + report.get("notes", [])
+    return Outcome.of(report, request.options, as_text, warnings=warnings)
 
 
 def _search_or_find(limits: list[str], request: Request) -> Outcome:

@@ -4,17 +4,16 @@ Columns are padded by hand, since a table library would wrap or cut digits.
 """
 
 from collections.abc import Sequence
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_FLOOR, Decimal
 
-from exactrel.arithmetic.results import BOUND_WORDS
-from exactrel.arithmetic.rounding import decimal_text
+from exactrel.cli.figures import Style, with_unit
 from exactrel.cli.terminal import printable, with_flags
+from exactrel.models.system.wording import outside_causes
 from exactrel.studies.reports import Json
 from exactrel.support.phrases import inputs_text
 
 WIDEST_PADDING = 44
 SHORT_FRACTION = 20
-BOUND_DIGITS = 6
 
 
 def table(
@@ -33,35 +32,16 @@ def table(
     return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
 
 
-def with_unit(number: str, result: Json) -> str:
-    return f"{number} {result['unit']}".rstrip()
-
-
-def bounds_text(result: Json) -> tuple[str, str]:
-    """A bounded result's two ends in words, the cautious one first.
-
-    They are rounded outward, to about two digits past the first in which they differ.
-    """
-    lower, upper = Decimal(result["lower"]), Decimal(result["upper"])
-    shared = lower.adjusted() - (upper - lower).adjusted() if lower and upper.is_finite() else 0
-    digits = min(max(shared, 1) + 2, BOUND_DIGITS)
-    least, most = (
-        f"{BOUND_WORDS[side]}{decimal_text(Context(digits, way, MIN_EMIN, MAX_EMAX).plus(end))}"
-        for side, way, end in (("lower", ROUND_FLOOR, lower), ("upper", ROUND_CEILING, upper))
-    )
-    return (least, most) if result["bound"] == "lower" else (most, least)
-
-
-def remarks_on(result: Json) -> str:
+def remarks_on(name: str, result: Json, style: Style) -> str:
     """What must be said beside a result: its other bound, its interval, or its approximation."""
-    remarks = [f"bounds: {bounds_text(result)[1]}"] if "bound" in result else []
+    remarks = [f"bounds: {style.other_bound(name, result)}"] if "bound" in result else []
     if "seed" in result:
         remarks.append(
-            f"estimate: 95% interval {result['lower']} to {result['upper']}, "
+            f"estimate: 95% interval {style.interval(name, result)}, "
             f"from {int(result['samples']):,} samples with seed {result['seed']}"
         )
-    remarks.append(result.get("note", ""))
-    if "whole" in result:
+    remarks.append(style.note(name, result))
+    if "whole" in result and not style.shows_whole_part(name, result):
         remarks.append(f"{result['whole']} whole")
     if "approximation" in result:
         remarks.append(f"approximation: {result['approximation']}")
@@ -76,6 +56,8 @@ def title(report: Json) -> str:
 def opening(report: Json) -> list[str]:
     """The lines above the results: the summary, if there is one, and the title."""
     summary = [printable(with_flags(line)) for line in report.get("summary", ())]
+    if not summary and "lower" in (nines := report.get("results", {}).get("nines", {})):
+        summary = outside_causes(Decimal(nines["lower"]))
     if summary:
         summary.append("")
     return [*summary, title(report), ""]
@@ -96,17 +78,15 @@ def page(report: Json, body: list[str], *closing: str, titled: bool = True) -> s
     return "\n".join([*lines, *(["", *closing] if closing else [])])
 
 
-def result_lines(results: Json, least: Sequence[int] = ()) -> list[str]:
+def result_lines(results: Json, style: Style, least: Sequence[int] = ()) -> list[str]:
     """A table of results, with their exact fractions and remarks. `least` is as for `table`."""
     rows = []
     for name, result in results.items():
-        value, fraction = with_unit(result["value"], result), result.get("exact", result["value"])
-        if "bound" in result:
-            value = with_unit(bounds_text(result)[0], result)
+        value, fraction = style.value(name, result), result.get("exact", result["value"])
         brief = len(fraction) <= SHORT_FRACTION
         if brief and fraction != result["value"]:
             value = f"{value} = {fraction}" if "/" in fraction else with_unit(fraction, result)
-        rows.append((name, value, remarks_on(result)))
+        rows.append((name, value, remarks_on(name, result, style)))
         if not brief and fraction != result["value"]:
             rows.append(("", with_unit(f"= {result['exact']}", result), ""))
         if "inexact" in result:
@@ -137,7 +117,9 @@ def _what_if_lines(rows: list[Json], now: Json | None) -> list[str]:
         nines, before = Decimal(row["nines"]), Decimal(now["value"] if now else "inf")
         if not nines.is_finite():
             return row["change"], "no loss", ""
-        moved = f"{nines - before:+.1f}" if before.is_finite() else ""
+        moved = f"{nines - before:+z.1f}" if before.is_finite() else ""
+        if row["helps"] and nines <= before:
+            moved += "  no help here"
         return row["change"], f"{nines.quantize(Decimal('0.1'), ROUND_FLOOR)} nines", moved
 
     lines = []
@@ -147,25 +129,25 @@ def _what_if_lines(rows: list[Json], now: Json | None) -> list[str]:
     return lines
 
 
-def solution_text(report: Json, rest: list[str] | None = None) -> str:
+def solution_text(report: Json, style: Style, rest: list[str] | None = None) -> str:
     """The report of `solve` as text.
 
     If the title and some results are printed already, `rest` has the lines of the others.
     """
-    body = result_lines(report["results"]) if rest is None else list(rest)
+    body = result_lines(report["results"], style) if rest is None else list(rest)
     if "sensitivity" in report:
         heading = f"Percent change in {report['sensitivity_of']} per 1% more of each (difference quotient)"
         body += [
             "",
             heading,
-            *table([(name, r["value"]) for name, r in report["sensitivity"].items()]),
+            *table([(name, style.value("", r)) for name, r in report["sensitivity"].items()]),
         ]
     body += _what_if_lines(report.get("what_if", []), report["results"].get("nines"))
     if "met" in report:
         body += ["", printable(with_flags(_verdict(report)))]
     if "bootstrap" in report:
         heading = f"Estimates from resampled logs, with seed {report['seed']} (not proven)"
-        body += ["", heading, *_estimates(report["bootstrap"])]
+        body += ["", heading, *_estimates(report["bootstrap"], style)]
     closing = "Every digit shown is correctly rounded, between proven bounds."
     if any("approximation" in result for result in report["results"].values()):
         closing = (
@@ -178,7 +160,7 @@ def solution_text(report: Json, rest: list[str] | None = None) -> str:
     return page(report, body, closing, titled=rest is None)
 
 
-def _estimates(results: Json) -> list[str]:
+def _estimates(results: Json, style: Style) -> list[str]:
     checked = any("solved" in result for result in results.values())
     rows = [("", "estimate", "95% interval", "samples", "solved" if checked else "", "")]
     for name, result in results.items():
@@ -186,21 +168,21 @@ def _estimates(results: Json) -> list[str]:
         rows.append(
             (
                 name,
-                with_unit(result["value"], result),
-                f"{result['lower']} to {result['upper']}",
+                style.value(name, result),
+                style.interval(name, result),
                 result["samples"],
-                result.get("solved", ""),
-                "; ".join(filter(None, (verdict, remarks_on(result)))),
+                style.solved(name, result) if "solved" in result else "",
+                "; ".join(filter(None, (verdict, remarks_on(name, result, style)))),
             )
         )
     return table(rows)
 
 
-def experiment_text(report: Json) -> str:
+def experiment_text(report: Json, style: Style) -> str:
     """The report of `verify` or `simulate` as text."""
     closing = f"Monte Carlo estimates with seed {report['seed']}; not proven."
-    body = _estimates(report["results"])
+    body = _estimates(report["results"], style)
     if solved := report.get("solved"):
-        rows = [(name, with_unit(result["value"], result)) for name, result in solved.items()]
+        rows = [(name, style.value(name, result)) for name, result in solved.items()]
         body += ["", "Solved, to compare", *table(rows)]
     return page(report, body, closing)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from exactrel.cli import display
+from exactrel.cli.requests import Request
 from exactrel.cli.terminal import print_now
 from exactrel.studies.reports import Json
 
@@ -18,8 +19,8 @@ class EarlyResults:
     A quicker answer is printed in one piece, so that a failure leaves standard output empty.
     """
 
-    def __init__(self, file_inputs: Json, printing: bool) -> None:
-        self.file_inputs, self.printing = file_inputs, printing
+    def __init__(self, request: Request, printing: bool) -> None:
+        self.request, self.printing = request, printing
         self.report: Json = {"results": {}}
         self.names: Sequence[str] = ()
         self.printed: set[str] = set()
@@ -52,17 +53,18 @@ class EarlyResults:
         fresh = {name: r for name, r in list(report["results"].items()) if name not in self.printed}
         self.printed.update(fresh)
         widest = min(max(map(len, self.names), default=0), display.WIDEST_PADDING)
-        return display.result_lines(fresh, (widest, USUAL_VALUE_WIDTH))
+        return display.result_lines(fresh, self.request.style, (widest, USUAL_VALUE_WIDTH))
 
     def _print(self) -> None:
         first = not self.printed
         if lines := self._unprinted(self.report):
-            whole = self.report | {"inputs": self.file_inputs | self.report["inputs"]}
+            whole = self.request.as_shown(self.report)
             print_now("\n".join(display.opening(whole) + lines if first else lines))
 
     def rest(self, report: Json) -> str:
         """All of the report's text that is not printed yet."""
-        return display.solution_text(report, self._unprinted(report) if self.printed else None)
+        rest = self._unprinted(report) if self.printed else None
+        return display.solution_text(report, self.request.style, rest)
 
     def interrupted(self) -> Json | None:
         """The report as far as it got, if it has any result."""

@@ -5,6 +5,7 @@ import textwrap
 from typing import TYPE_CHECKING, NamedTuple
 
 from exactrel.cli.display import page, remarks_on, title
+from exactrel.cli.figures import AS_REPORTED
 from exactrel.cli.terminal import printable, with_flags
 from exactrel.studies.reports import Json
 
@@ -68,7 +69,8 @@ def _lines_of_forms(
 
 
 def _remarks(result: Json) -> str:
-    return "; ".join(filter(None, (result["unit"] and f"in {result['unit']}", remarks_on(result))))
+    unit = result["unit"] and f"in {result['unit']}"
+    return "; ".join(filter(None, (unit, remarks_on("", result, AS_REPORTED))))
 
 
 def _footnotes(result: Json) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from exactrel.cli.figures import Style, style_for
 from exactrel.cli.terminal import with_flags
 from exactrel.formats.io.files import STANDARD_STREAM
 from exactrel.formats.scenario import Scenario
@@ -101,6 +102,35 @@ class Request:
         return {name: self.options[name] for name in names if self.options[name] is not None}
 
     @property
+    def chosen(self) -> frozenset[str]:
+        """The names of all that the user gave, on the command line or in the scenario."""
+        return self.typed.union(self.scenario.options, self.scenario.settings)
+
+    @property
+    def style(self) -> Style:
+        """How numbers are written as text."""
+        return style_for(self.chosen & self.options.keys())
+
+    def as_shown(self, report: Json, model: Model | None = None) -> Json:
+        """A report as its text has it: the inputs include the files, but no idle default.
+
+        `model` is the report's, if that is not the request's own.
+        """
+        model = model or self.model
+        declared, idle = model.declared(), model.idle_defaults() - self.chosen
+        inputs = {
+            name: text
+            for name, text in (self.file_inputs | report["inputs"]).items()
+            if name not in idle or text != str(declared[name].default)
+        }
+        only, asks_more = self.options.get("only"), {"require_nines", "what_if"} & self.chosen
+        if only and not asks_more and "mission" in inputs.keys() - self.chosen:
+            measures = model.measures()
+            if not any(depends_on_mission(model.result_name(n, measures), measures) for n in only):
+                inputs.pop("mission", None)
+        return report | {"inputs": inputs}
+
+    @property
     def file_inputs(self) -> dict[str, Any]:
         """The options that name files, as a report lists them among its inputs."""
         if self.scenario.model.inputs_stand_alone:
@@ -152,4 +182,6 @@ class Request:
             *self.scenario.unused_file_warnings(self.model),
             *more,
         ]
-        return Outcome.of(report, self.options, as_text, status, warnings)
+        return Outcome.of(
+            report, self.options, lambda whole: as_text(self.as_shown(whole)), status, warnings
+        )

@@ -1,6 +1,7 @@
 """The verb `sweep`: solve a grid of models, and write a table, CSV, JSON or a plot."""
 
-from exactrel.cli.display import bounds_text, section, table
+from exactrel.cli.display import section, table
+from exactrel.cli.figures import Style
 from exactrel.cli.requests import Outcome, Request
 from exactrel.cli.terminal import with_flags
 from exactrel.formats.documents import plain_key
@@ -18,41 +19,43 @@ def _remark(row: Json) -> str:
     return row.get("error") or with_flags("; ".join(missing))
 
 
-def _cell(result: Json, key: str, in_words: bool) -> str:
-    bounded = in_words and key == "value" and "bound" in result
-    return bounds_text(result)[0] if bounded else result.get(key, "")
-
-
 def _heading(name: str, key: str, unit: str) -> str:
     label = name if key == "value" else f"{name}_{key}"
     return f"{label} ({unit})" if unit else label
 
 
-def _cells(rows: list[Json], keys: tuple[str, ...], in_words: bool = False) -> list[list[str]]:
+def _column(rows: list[Json], name: str, key: str, style: Style | None) -> list[str]:
+    """The heading and the cells for one key of one result."""
+    results = [row["results"][name] for row in rows if name in row["results"]]
+    unit, cells = results[-1]["unit"], [result.get(key, "") for result in results]
+    if style and key == "value":
+        unit, cells = style.column(name, results)
+    written = iter(cells)
+    return [
+        _heading(name, key, unit),
+        *(next(written) if name in r["results"] else "" for r in rows),
+    ]
+
+
+def _cells(rows: list[Json], keys: tuple[str, ...], style: Style | None = None) -> list[list[str]]:
     """The table's cells, with a column for each of these keys of each result.
 
-    A result that is only a bound says so in its cell if `in_words`, and otherwise in a column of
-    its own.
+    With a `style`, a result that is only a bound says so in its cell. Without one, the cells are
+    those of the JSON, and a bound has a column of its own.
     """
-    units = result_units(rows)
-    marked = () if in_words else bounded_results(rows)
+    marked = () if style else bounded_results(rows)
     columns = [
-        (name, key) for name in units for key in ((*keys, "bound") if name in marked else keys)
+        _column(rows, name, key, style)
+        for name in result_units(rows)
+        for key in ((*keys, "bound") if name in marked else keys)
     ]
-    header = [_heading(name, key, units[name]) for name, key in columns]
-    body = (
-        [
-            *row["varied"].values(),
-            *(_cell(row["results"].get(name, {}), key, in_words) for name, key in columns),
-            _remark(row),
-        ]
-        for row in rows
-    )
-    return [[*rows[0]["varied"], *header, "error"], *body]
+    points = [[*rows[0]["varied"]], *([*row["varied"].values()] for row in rows)]
+    errors = ["error", *map(_remark, rows)]
+    return [[*point, *cells] for point, *cells in zip(points, *columns, errors)]
 
 
-def _text(rows: list[Json], exact: bool) -> str:
-    cells = _cells(rows, ("value", "exact") if exact else ("value",), in_words=True)
+def _text(rows: list[Json], exact: bool, style: Style) -> str:
+    cells = _cells(rows, ("value", "exact") if exact else ("value",), style)
     if not any(line[-1] for line in cells[1:]):
         cells = [line[:-1] for line in cells]
     solved = [row for row in rows if row["results"]]
@@ -121,7 +124,9 @@ def run(request: Request) -> Outcome:
         {"rows": rows},
         options,
         lambda _: (
-            csv_text(_cells(rows, keys)).rstrip("\n") if as_csv else _text(rows, options["exact"])
+            csv_text(_cells(rows, keys)).rstrip("\n")
+            if as_csv
+            else _text(rows, options["exact"], request.style)
         ),
         warnings=_warnings(request, rows),
     )

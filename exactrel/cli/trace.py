@@ -3,6 +3,7 @@
 import json
 import textwrap
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import click
@@ -12,6 +13,7 @@ from exactrel.arithmetic.quantities import SECONDS
 from exactrel.arithmetic.rounding import decimal_text, round_fraction
 from exactrel.cli import display
 from exactrel.cli.commands import model_command
+from exactrel.cli.figures import Style
 from exactrel.cli.requests import Outcome, Request
 from exactrel.cli.verbs import Verb, options_of
 from exactrel.formats.io.files import STANDARD_STREAM, write_whole
@@ -69,11 +71,11 @@ def _system_option_lines(options: SystemKeywords) -> list[str]:
     return lines
 
 
-def _report_text(report: reports.Json) -> str:
-    body = display.result_lines(report["results"])
+def _report_text(report: reports.Json, style: Style) -> str:
+    body = display.result_lines(report["results"], style)
     if report.get("system_options"):
         body += _system_option_lines(report["system_options"])
-    return "\n".join([*display.opening(report), display.solution_text(report, body)])
+    return "\n".join([*display.opening(report), display.solution_text(report, style, body)])
 
 
 def _check_outputs(request: Request) -> None:
@@ -122,7 +124,8 @@ def _run(request: Request) -> Outcome:
     if "seed" in request.typed and not (options["bootstrap"] or options["resample"]):
         unused.append("`seed` has no effect: it applies only to `bootstrap` and `resample`")
     printed = STANDARD_STREAM in (options[name] for name in _TABLES)
-    return request.answer(report, (lambda _: "") if printed else _report_text, more=unused)
+    as_text = partial(_report_text, style=request.style)
+    return request.answer(report, (lambda _: "") if printed else as_text, more=unused)
 
 
 def command() -> click.Command:

@@ -12,6 +12,7 @@ from exactrel.formats.chains.kinds import FORMATS, SUFFIXES, parse_format
 from exactrel.formats.io.files import STANDARD_STREAM, write_whole
 from exactrel.formats.settings import SETTINGS
 from exactrel.models.base import MAX_ORDER
+from exactrel.models.inputs import naming_all_missing
 from exactrel.models.parameters import Parameter, choice, count, named, switch
 from exactrel.montecarlo.verify.dispatch import verify
 from exactrel.studies import reports
@@ -36,7 +37,7 @@ def _solve_one(request: Request, is_alone: bool = True) -> Outcome:
     solving: Json = {"unit": "y", "only": None} | request.given(
         "mission", "only", "digits", "exact", "unit"
     )
-    with EarlyResults(request.file_inputs, printing=is_alone and not options["json"]) as early:
+    with EarlyResults(request, printing=is_alone and not options["json"]) as early:
         try:
             report = reports.solve_report(model, **solving, watch=early.see)
             report |= _further_questions(request)
@@ -82,25 +83,27 @@ def _derive(request: Request) -> Outcome:
 
 
 def _verify(request: Request) -> Outcome:
-    experiment = verify(request.model, **request.given("seed", "rel_error", "max_time", "unit"))
+    with naming_all_missing(request.model):
+        experiment = verify(request.model, **request.given("seed", "rel_error", "max_time", "unit"))
     report = reports.experiment_report(request.model, experiment)
-    return request.answer(report, display.experiment_text, 0 if experiment.agrees else FAILED_CHECK)
+    as_text = partial(display.experiment_text, style=request.style)
+    return request.answer(report, as_text, 0 if experiment.agrees else FAILED_CHECK)
 
 
 def _simulate(request: Request) -> Outcome:
     from exactrel.montecarlo.simulate.dispatch import simulate
 
     options = request.given(*_SIMULATION.split())
-    if "mission" not in request.typed | set(request.scenario.settings):
+    if "mission" not in request.chosen:
         del options["mission"]
-    experiment = simulate(request.model, **options)
+    with naming_all_missing(request.model):
+        experiment = simulate(request.model, **options)
     inputs = {name: options.get(name) for name in ("duration", "lifetime", "repair_time")}
     if "loss_probability" in experiment.results:
         inputs["mission"] = options.get("mission")
     report = reports.experiment_report(request.model, experiment, **inputs)
-    return request.answer(
-        report, display.experiment_text, INTERRUPTED if experiment.interrupted else 0
-    )
+    as_text = partial(display.experiment_text, style=request.style)
+    return request.answer(report, as_text, INTERRUPTED if experiment.interrupted else 0)
 
 
 def _sweep(request: Request) -> Outcome:
