@@ -251,7 +251,7 @@ class Pool(ChainModel, PoolOptions):
 
     def symbol_notes(self, unit: str) -> list[str]:
         notes = super().symbol_notes(unit)
-        if self.replacement_time is None and (self.spares or any(v.spares for v in self.vdevs)):
+        if self.has_open_wait:
             notes.append("1/rho is the replacement time, and 1/mu the time to rebuild a drive")
         return notes
 

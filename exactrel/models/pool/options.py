@@ -180,6 +180,13 @@ class PoolOptions(PresetOptions, ReadErrorOptions, RepairedDrives):
         wait = self.replacement_time
         return wait is not None and (wait.infinite or wait.value > 0)
 
+    @property
+    def has_open_wait(self) -> bool:
+        """Whether a closed form has the wait as a symbol: there are spares, and it is not given."""
+        return self.replacement_time is None and bool(
+            self.spares or any(v.spares for v in self.vdev)
+        )
+
     def rebuild_seconds(self, vdev: Vdev) -> Fraction | None:
         """Of one drive, if it is derived from the speed."""
         if self.mttr or not (self.rebuild_speed and vdev.drive_size):

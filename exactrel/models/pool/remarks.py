@@ -121,6 +121,11 @@ def left_out(pool: PoolOptions) -> list[str]:
     return [words for words, is_silent in silent.items() if is_silent]
 
 
+def _wait_is_symbol(pool: PoolOptions) -> bool:
+    """With no failure rate there are no numbers, but only closed forms."""
+    return pool.has_open_wait and pool.failures_per_second is None
+
+
 def assumptions(pool: PoolOptions) -> list[str]:
     found = [EXPONENTIAL, "the pool is lost when any vdev misses more drives than its parity"]
     if pool.stress:
@@ -132,9 +137,9 @@ def assumptions(pool: PoolOptions) -> list[str]:
         found.append("the rebuilds under way divide the bandwidth of one among them")
     else:
         found.append("rebuilds do not slow each other")
-    if pool.replacement_time is None:
+    if pool.replacement_time is None and not _wait_is_symbol(pool):
         found.append("the wait for a new drive is left out; give `replacement_time`")
-    elif pool.spares and pool.waits:
+    elif pool.spares and (pool.waits or _wait_is_symbol(pool)):
         found.append("a free hot spare takes over at once, fits any vdev, and does not itself fail")
     if any(vdev.missing for vdev in pool.vdevs):
         found.append(
@@ -158,7 +163,11 @@ def warnings(pool: PoolOptions) -> list[str]:
         pool,
         (not any(v.parity for v in vdevs), fragile, "with no parity: nothing is rebuilt"),
         (pool.mttr, "rebuild_speed", "when `mttr` is given"),
-        (not pool.waits, "spares spares_used", "without a `replacement_time`"),
+        (
+            not (pool.waits or _wait_is_symbol(pool)),
+            "spares spares_used",
+            "on numbers without a `replacement_time`",
+        ),
         (all(v.drive_size for v in pool.vdev), "drive_size", "when every vdev has its own"),
         (not counts_bytes, "drive_size fill", "without `rebuild_speed` or read errors"),
         (all(v.rebuilds_whole_drives for v in vdevs), "fill", "on md, which rebuilds whole drives"),

@@ -136,3 +136,13 @@ def test_the_opening_lines_say_if_read_errors_are_most_of_the_risk():
 
 def test_a_preset_gives_bare_disks_nothing_that_has_no_effect():
     assert Pool(vdev="4xdisk@20TB", preset="field").notes() == []
+
+
+def test_spares_count_in_a_closed_form_whose_wait_is_a_symbol(cli):
+    run = cli("derive pool --vdev mirror:2 --spares 1")
+    assert "rho" in run.out and "left out; give --replacement-time" not in run.out
+    assert run.err == ""
+    assert (
+        "--spares has no effect"
+        in cli("solve pool --vdev mirror --spares 1 --afr 1% --mttr 1d").err
+    )
