@@ -71,3 +71,19 @@ def test_the_manual_covers_every_public_name_and_model():
     page = (ROOT / "docs/authoring.md").read_text(encoding="utf-8")
     assert [name for name in authoring.__all__ if f"`{name}" not in page] == []
     assert {page.stem for page in ROOT.glob("docs/models/*.md")} == set(MODELS)
+
+
+READING = (ROOT / "docs/reading-an-answer.md").read_text(encoding="utf-8")
+CHANGES = re.findall(r"(?m)\| `(--.*)` \| ([\d.]+) \| ([\d.]+) \|$", READING)
+
+
+def test_every_row_of_how_to_read_an_answer_is_checked():
+    assert len(CHANGES) == READING.count("| `--") > 0
+
+
+@pytest.mark.parametrize(("options", "any_loss", "one_object"), CHANGES)
+def test_how_far_each_change_moves_the_nines(cli, options, any_loss, one_object):
+    example = "solve examples/twelve-hosts.toml --ure 2.5e-17 --only nines --only object_nines"
+    results = cli.results(example, options)
+    for name, shown in (("nines", any_loss), ("object_nines", one_object)):
+        assert 0 <= float(results[name]["lower"]) - float(shown) < 0.1, results[name]
