@@ -16,7 +16,7 @@ from decimal import (
 from typing import NamedTuple
 
 from exactrel.arithmetic.quantities import SECONDS
-from exactrel.arithmetic.results import BOUND_WORDS, Result
+from exactrel.arithmetic.results import BOUND_WORDS, CEILING, FLOOR, Result
 from exactrel.arithmetic.rounding import decimal_text
 
 DIGITS = 4
@@ -155,8 +155,13 @@ class Figure(NamedTuple):
 
 def is_chance_of_loss(name: str) -> bool:
     """Whether the result of this name is one."""
-    others = ("loss_given_down", "loss_before_whole", "rebuild_failure")
+    others = ("loss_given_down", "loss_before_whole", "rebuild_failure", "unavailable_given_down")
     return "loss_probability" in name or name.startswith(others)
+
+
+def side_to_round(bound: str, note: str) -> str:
+    """The end to round outward, if any. A floor that was rounded up would be no floor."""
+    return bound or ("lower" if FLOOR in note else "upper" if CEILING in note else "")
 
 
 def readable(result: Result, name: str = "") -> str:
@@ -171,4 +176,5 @@ def readable(result: Result, name: str = "") -> str:
     if result.digits <= 2 * DIGITS:  # Too few to round again.
         return str(result)
     figure = Figure(result.lower, result.upper, result.unit)
-    return figure.natural(result.bound, is_chance_of_loss(name)).text(result.bound)
+    side = side_to_round(result.bound, result.note)
+    return figure.natural(side, is_chance_of_loss(name)).text(side)

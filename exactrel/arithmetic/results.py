@@ -56,6 +56,8 @@ SAMPLED_DIGITS = 6
 TIME, PER_TIME = "{}", "1/{}"
 FORMULA, SAMPLING = "formula", "Monte Carlo"
 """The methods of a result that is evaluated directly, and of one that is sampled."""
+FLOOR, CEILING = "a proven floor", "a proven ceiling"
+"""In a note, these say that the result is itself a bound on what its name says."""
 BOUND_WORDS = {"": "", "lower": "at least ", "upper": "at most "}
 
 

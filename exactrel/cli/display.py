@@ -117,7 +117,7 @@ def _what_if_lines(rows: list[Json], now: Json | None) -> list[str]:
         nines, before = Decimal(row["nines"]), Decimal(now["value"] if now else "inf")
         if not nines.is_finite():
             return row["change"], "no loss", ""
-        moved = f"{nines - before:+z.1f}" if before.is_finite() else ""
+        moved = f"{nines - before:+z.1f}".replace("+0.0", " 0.0") if before.is_finite() else ""
         if row["helps"] and nines <= before:
             moved += "  no help here"
         return row["change"], f"{nines.quantize(Decimal('0.1'), ROUND_FLOOR)} nines", moved
@@ -153,7 +153,7 @@ def solution_text(report: Json, style: Style, rest: list[str] | None = None) -> 
         closing = (
             "Every digit shown is correctly rounded; an approximation's digits are its formula's."
         )
-    if any("bound" in result for result in report["results"].values()):
+    if any(map(style.cautious_side, report["results"].values())):
         closing += ' "At least" and "at most" are bounds, rounded outward.'
     if any("estimate" in result for result in report["results"].values()):
         closing += " An estimate is sampled, and none of its digits is proven."

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from statistics import median_low
 
-from exactrel.arithmetic.readable import Figure, is_chance_of_loss, natural_unit
+from exactrel.arithmetic.readable import Figure, is_chance_of_loss, natural_unit, side_to_round
 from exactrel.arithmetic.results import BOUND_WORDS
 from exactrel.arithmetic.rounding import decimal_text
 from exactrel.studies.reports import Json
@@ -44,6 +44,10 @@ class Style(ABC):
     @abstractmethod
     def column(self, name: str, results: Sequence[Json]) -> tuple[str, list[str]]:
         """One unit for several values of a result, and each value without it."""
+
+    def cautious_side(self, result: Json) -> str:
+        """The bound that `value` gives, "lower" or "upper"; or "" if it rounds to nearest."""
+        return result.get("bound", "")
 
     def note(self, name: str, result: Json) -> str:
         return result.get("note", "")
@@ -94,11 +98,14 @@ class Natural(Style):
             return Figure.near(Decimal(result["value"]), result["unit"])
         return self._ends(result)
 
+    def cautious_side(self, result: Json) -> str:
+        return side_to_round(result.get("bound", ""), result.get("note", ""))
+
     def _shown(self, name: str, result: Json) -> Figure:
-        return self._figure(result).natural(result.get("bound", ""), is_chance_of_loss(name))
+        return self._figure(result).natural(self.cautious_side(result), is_chance_of_loss(name))
 
     def value(self, name: str, result: Json) -> str:
-        return self._shown(name, result).text(result.get("bound", ""))
+        return self._shown(name, result).text(self.cautious_side(result))
 
     def other_bound(self, name: str, result: Json) -> str:
         side = _OPPOSITE[result["bound"]]
@@ -117,7 +124,7 @@ class Natural(Style):
         unit = natural_unit(median_low(values or [Decimal(0)]), results[-1]["unit"])
         if not unit:  # Each chance has its own percent sign.
             return unit, [self.value(name, result) for result in results]
-        bounds = (result.get("bound", "") for result in results)
+        bounds = map(self.cautious_side, results)
         return unit, [
             BOUND_WORDS[bound] + self._figure(result).to(unit).number(bound)
             for result, bound in zip(results, bounds)
@@ -129,8 +136,8 @@ class Natural(Style):
         return "" if is_repeated else super().note(name, result)
 
     def shows_whole_part(self, name: str, result: Json) -> bool:
-        number = self._shown(name, result).number(result.get("bound", ""))
-        return number.partition(".")[0] == result["whole"]
+        number = Decimal(self._shown(name, result).number(self.cautious_side(result)))
+        return number.to_integral_value(ROUND_FLOOR) == int(result["whole"])
 
 
 AS_REPORTED, NATURAL = AsReported(), Natural()

@@ -38,6 +38,18 @@ def test_options_give_the_digits_and_unit_that_they_say(cli, flags, text):
     assert row(cli("solve", MIRROR, flags).out, "mttdl") == text
 
 
+@pytest.mark.parametrize("afr", ["1%", "2%", "3%", "5%"])
+def test_a_floor_is_never_rounded_up(cli, afr):
+    command = f"solve system --drives 8 --code raidz2 --afr {afr} --mttr 1d"
+    out, results = cli(command).out, cli.results(command, "--digits 30")
+    for name in ("nines", "object_nines"):
+        assert (
+            0 <= float(results[name]["value"]) - float(row(out, name).split("at least ")[1]) < 0.001
+        )
+    ceiling = float(row(out, "loss_probability").split("at most ")[1])
+    assert 1 <= ceiling / float(results["loss_probability"]["value"]) < 1.001
+
+
 def test_a_scenario_may_ask_for_digits(cli, write):
     text = 'model = "raid"\nreplicas = 2\nmttf = "10h"\nmttr = "1h"\ndigits = 3'
     assert row(cli("solve", write("s.toml", text)).out, "mttdl") == "0.00742 y"
@@ -88,7 +100,7 @@ def test_a_likely_loss_is_a_percentage(cli, model):
     # The pool's chance is 1 - exp(-0.9), and the system's ceiling is the rate itself.
     assert re.search(r"about (60|90|91)% a year", out)
     assert "0.0 nines" not in out and "1 in 1." not in out
-    assert row(out, "loss_probability") in ("59.34%", "90.00%")
+    assert row(out, "loss_probability") in ("59.34%", "at most 90.01%")
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ _FAMILIES: dict[str, tuple[Callable[..., Code], dict[str, int]]] = {
 """Each family, and the least value of each of its numbers."""
 
 SPECS = [f"{name}:{','.join(least)}".rstrip(":") for name, (_, least) in _FAMILIES.items()]
-_NAMES = ("6+2", "raidz2:8", "raid6:8")
+_NAMES = ("6+2", "raidz2:8", "mirror:2")
 
 
 def is_spec(text: str) -> bool:
@@ -30,7 +30,7 @@ def is_spec(text: str) -> bool:
 
 def parse_code(value: object) -> Code:
     """The code that a text such as "azure:12,2,2" or "6+2" names. A code is returned as it is."""
-    if is_code_name(value):
+    if is_code_name(value) or str(value).lower().startswith("raid"):
         name = parse_code_name(value)
         if name.data is None:
             raise InputError(f"give the drives of {shown(value)} too, as in {name.text}:8")

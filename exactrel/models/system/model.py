@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Formula, Number, Numbers
 from exactrel.arithmetic.quantities import SECONDS, Quantity
-from exactrel.arithmetic.results import PER_TIME, TIME, Measure, certify
+from exactrel.arithmetic.results import CEILING, FLOOR, PER_TIME, TIME, Measure, certify
 from exactrel.counting.loss_rate.base import Interval
 from exactrel.counting.loss_rate.system_solver import SystemSolver
 from exactrel.counting.system import solver_for
@@ -202,7 +202,7 @@ class System(EventModel, ClosedForms, QuorumOptions, ObjectOptions, AtOnce):
         def make(losses: Formula) -> Measure:
             return Measure.of_chance(
                 lambda n: at_most_one(losses(n), n),
-                note=f"within {mission}" + ("" if self._caveat else "; a proven ceiling"),
+                note=f"within {mission}" + ("" if self._caveat else f"; {CEILING}"),
                 approximation=self._caveat,
             )
 
@@ -217,7 +217,7 @@ class System(EventModel, ClosedForms, QuorumOptions, ObjectOptions, AtOnce):
 
         risk, rate = self._risk(mission), partial(self._solver.event_rate, "")
         return {
-            "nines": replace(risk.nines(), note="" if self._caveat else "a proven floor"),
+            "nines": replace(risk.nines(), note="" if self._caveat else FLOOR),
             "loss_probability": risk,
             "mtble": self._between(gap, rate, self._solver.rate_is_exact, rising=False),
             **{f"nines_without[{c}]": self._risk(mission, c).nines() for c in self.causes},

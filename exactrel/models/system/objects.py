@@ -10,7 +10,7 @@ from fractions import Fraction
 from exactrel.arithmetic.chance import Chance
 from exactrel.arithmetic.numbers import Numbers
 from exactrel.arithmetic.quantities import Quantity
-from exactrel.arithmetic.results import PER_TIME, Measure
+from exactrel.arithmetic.results import CEILING, FLOOR, PER_TIME, Measure
 from exactrel.counting.loss_rate.system_solver import SystemSolver
 from exactrel.models.common.ceiling import at_most_one
 from exactrel.models.inputs import Inputs
@@ -47,16 +47,14 @@ def _risk(solver: SystemSolver, size: Fraction, mission: Quantity) -> Measure:
         event_rate, lost_already = solver.object_loss(size, numbers)
         return at_most_one(lost_already + event_rate * numbers.time(mission.value), numbers)
 
-    return Measure.of_chance(ceiling, note=f"within {mission}; a proven ceiling", aside=True)
+    return Measure.of_chance(ceiling, note=f"within {mission}; {CEILING}", aside=True)
 
 
 def measures(solver: SystemSolver, size: Quantity, mission: Quantity) -> dict[str, Measure]:
     """`object_nines`, `object_loss_probability` and `object_loss_rate`."""
     probability = _risk(solver, size.value, mission)
     return {
-        OBJECT_NINES: replace(
-            probability.nines(), note=f"a proven floor, for one object of {size}"
-        ),
+        OBJECT_NINES: replace(probability.nines(), note=f"{FLOOR}, for one object of {size}"),
         "object_loss_probability": probability,
         "object_loss_rate": Measure(
             lambda n: solver.object_loss(size.value, n).event_rate, PER_TIME
