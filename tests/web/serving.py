@@ -1,6 +1,7 @@
 """Build the calculator, serve it on the loopback address, and open it in Chromium."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -20,8 +21,14 @@ PYTHON_FILES = ("pyodide.js", "pyodide.asm.wasm", "python_stdlib.zip", "packages
 
 
 def figures(page, layout="A"):
-    cells = page.locator(f"#particulars .layout-{layout} [data-result]").all()
-    return {cell.get_attribute("data-result"): cell.text_content() for cell in cells}
+    """Each result on the page, with all its digits."""
+    cells = page.locator(f"#particulars .layout-{layout} [data-result]")
+    return dict(cells.evaluate_all("cells => cells.map((c) => [c.dataset.result, c.title])"))
+
+
+def command(page):
+    """The arguments of the command that the page shows."""
+    return shlex.split(page.text_content(".command"))[1:]
 
 
 def as_shown(results):
@@ -57,6 +64,19 @@ class _Server(ThreadingHTTPServer):
 
 def settle(page, part="results"):
     page.wait_for_selector(f'#{part}[aria-busy="false"]', state="attached", timeout=120_000)
+
+
+def go(page, fragment):
+    """Follow a link within the page, so that Python need not load again."""
+    page.evaluate(
+        """fragment => new Promise((done) => {
+          addEventListener("hashchange", () => setTimeout(done), { once: true });
+          history.replaceState(null, "", "#");
+          location.hash = fragment;
+        })""",
+        fragment,
+    )
+    settle(page)
 
 
 def wait_for_python(page):

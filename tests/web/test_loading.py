@@ -1,15 +1,14 @@
 """The calculator before Python has loaded, and when it never does: pytest -m browser."""
 
-import shlex
 from itertools import pairwise
 
 import pytest
 
-from tests.web.serving import PYTHON_FILES, as_shown, figures, settle, wait_for_python
+from tests.web.serving import PYTHON_FILES, as_shown, command, figures, settle, wait_for_python
 
 pytestmark = [pytest.mark.browser, pytest.mark.xdist_group("page")]
 
-ANY_ANSWER = ".floor, [data-result], .command, #chart canvas"
+ANY_ANSWER = ".floor, [data-result], .command, .drawing, #what-if button, #chart canvas"
 RECORD_FIRST_FRAME = """requestAnimationFrame(() => {
   window.firstFrame = ["#hosts", ".floor"].map((part) => document.querySelector(part)?.checkVisibility());
 })"""
@@ -25,16 +24,13 @@ RECORD_QUESTIONS = """{
 
 @pytest.fixture
 def page(site):
+    """A new page, with nothing cached."""
     page = site.new_page()
     page.add_init_script(RECORD_FIRST_FRAME)
     page.add_init_script(RECORD_QUESTIONS)
     yield page
     page.context.close()
     assert site.errors == []
-
-
-def command(page):
-    return shlex.split(page.text_content(".command"))[1:]
 
 
 def test_the_first_frame_has_the_form_and_the_answer(cli, site, page):
@@ -45,16 +41,32 @@ def test_the_first_frame_has_the_form_and_the_answer(cli, site, page):
         assert figures(page) == as_shown(cli.results(command(page)))
 
 
-def test_every_example_and_its_chart_need_no_python(site, page):
+def test_the_examples_and_the_sample_need_no_python(site, page):
     with site.python_held_back():
         page.goto(site.address)
-        for model in ("system", "raid"):
+        for model in ("system", "pool", "raid"):
             page.select_option("#model", model)
-            for preset in page.locator("#example option").all_text_contents()[1:]:
-                page.select_option("#example", preset)
+            for example in page.locator("#example option").all_text_contents()[1:]:
+                page.select_option("#example", example)
                 page.wait_for_selector("#chart canvas", timeout=10_000)
-                words = command(page)
-                assert words[words.index("--data") + 1] == page.input_value("#data")
+                words, name = command(page), "vdev" if model == "pool" else "data"
+                assert (
+                    words[words.index(f"--{name}") + 1] == page.input_value(f"#{name}").split()[0]
+                )
+                assert page.is_visible("#what-if") == (model != "raid")
+        page.click("#sample")
+        page.wait_for_selector("#chart canvas", timeout=10_000)
+        assert page.inner_text(".title") == "tank"
+
+
+def test_output_that_is_pasted_while_python_loads_is_answered(examples, site, page):
+    with site.python_held_back() as release:
+        page.goto(site.address)
+        page.set_input_files("#file", examples / "mdstat.txt")
+        assert page.url.endswith("#pasted=1") and page.locator(ANY_ANSWER).count() == 0
+        release()
+        settle(page)
+    assert page.inner_text(".title") == "md0"
 
 
 def test_what_is_typed_while_python_loads_is_kept_and_answered(cli, site, page):

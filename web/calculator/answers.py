@@ -80,7 +80,7 @@ def _alerts(layout: Layout) -> list[str]:
         return []
     alerts = [f"It meets no target: {obstacle}." for obstacle in pool.obstacles()]
     if missing := sum(vdev.count * vdev.missing for vdev in pool.vdevs):
-        alerts.insert(0, f"The pool is degraded: it misses {plural(missing, 'drive')}.")
+        alerts.insert(0, f"The pool is degraded, with {plural(missing, 'drive')} out.")
     return alerts
 
 
@@ -120,6 +120,11 @@ def _risk_over_time(layout: Layout, names: list[str]) -> Json:
         "risks": [
             {"span": plural(years, "year"), "odds": _odds(chance), "digits": str(chance)}
             for years, chance in risks.items()
+        ],
+        "rebuilds": [
+            [result_label(name).removeprefix("Time to rebuild "), readable(model.solve(name))]
+            for name in names
+            if name.endswith("rebuild_time")
         ],
         "drawing": drawing(model, mission, main_cause(model, risk.nines, without)),
     }

@@ -85,7 +85,7 @@ FIELD_LABELS = {"system": _FIELDS, "pool": _FIELDS, "raid": _FIELDS | _ARRAYS}
 
 HELP_TEXTS = {
     ("system", "network"): "What one host's network gives to rebuilds, such as 10Gbps",
-    ("pool", "drive_size"): "For vdevs that give none. It replaces any sizes in pasted output",
+    ("pool", "drive_size"): "A drive's capacity. It replaces any sizes in pasted output",
     ("pool", "rebuild_speed"): "How fast a drive is rebuilt, unless a repair time is given",
     ("raid", "rebuild_speed"): "How fast a drive is rebuilt, unless a repair time is given",
 }
@@ -116,7 +116,7 @@ _CAUSES = {
 RESULT_LABELS = {
     "nines": "Nines of durability",
     "loss_probability": "Chance of losing data",
-    "loss_before_whole": "Chance of loss while degraded",
+    "loss_before_whole": "Chance of loss before it is whole",
     "mtble": "Mean time between losses",
     "mttdl": "Mean time to data loss",
     **{f"nines_without[{cause}]": f"Nines without {words}" for cause, words in _CAUSES.items()},

@@ -35,7 +35,7 @@ def _shown(layout: Layout, row: Json, now: Decimal) -> Json:
     difference = f"{nines - now:+.1f}" if nines.is_finite() and now.is_finite() else ""
     return {
         "change": row["change"],
-        "nines": nines_text(nines),
+        "nines": f"about {nines_text(nines)}" if "approximation" in row else nines_text(nines),
         "digits": row["nines"],
         "difference": difference.replace("-", "−"),
         "inputs": _form_inputs(layout, row),

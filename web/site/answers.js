@@ -42,7 +42,8 @@ function overview(answer, layout) {
     bottom,
     element("div", { class: "parts" },
       answer.causes.length > 0 && part("The nines without each cause", table(answer.causes.map(bar), "bars")),
-      part("The chance of loss", table(answer.risks.map(risk)))),
+      part("The chance of loss", table(answer.risks.map(risk))),
+      answer.rebuilds.length > 0 && part("Time to rebuild", table(answer.rebuilds))),
   ];
 }
 

@@ -22,7 +22,7 @@ function drive(kind) {
 function box({ kind, parts, more }, parentKind) {
   const inner = parts.map((part) => shape(part, kind));
   const holdsDrives = !parts[0].parts;
-  // A host in a rack is one flat row, as is a rack that has no hosts.
+  // Within another box, drives lie in a flat row.
   const columns = holdsDrives && kind !== "vdev" ? (parentKind ? 8 : COLUMNS.host) : COLUMNS[kind];
   const nodes = [];
   let x = PADDING, y = PADDING, width = 0, bottom = 0;

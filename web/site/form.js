@@ -20,7 +20,7 @@ function control(field, inputs, layout, compared) {
   const node = field.choices.length
     ? element("select", attributes, values.map((value) => option(value, choiceLabel(field, value) || defaultLabel(field))))
     : element(field.repeated ? "textarea" : "input",
-      { ...attributes, placeholder: field.default, spellcheck: "false", autocapitalize: "off" });
+      { ...attributes, placeholder: field.default, spellcheck: "false", autocapitalize: "off", wrap: field.repeated && "off" });
   node.value = text;
   return node;
 }

@@ -24,7 +24,7 @@ export class Solver {
     let resolve;
     this.#loaded = new Promise((done) => (resolve = done));
     const finishLoading = (failure = "") => {
-      this.loadFailure = failure && `Python could not be loaded (${failure}). Reload the page to try again; it keeps your inputs.`;
+      this.loadFailure = failure && `Python could not be loaded (${failure}). Reload the page to try again; it keeps all inputs but pasted output.`;
       this.progress = null;
       this.#onChange();
       resolve();

@@ -17,12 +17,11 @@ _DRIVES_IN_A_ROW = 48
 
 
 def _box(drives: Mapping[str, int]) -> Shape:
-    """So many drives of each kind. If they are too many, the most numerous kinds are cut short."""
-    each = _MOST_DRIVES
-    while sum(min(count, each) for count in drives.values()) > _MOST_DRIVES:
-        each -= 1
-    parts = [Shape(kind) for kind, count in drives.items() for _ in range(min(count, each))]
-    return Shape("vdev", parts, sum(drives.values()) - len(parts))
+    """So many drives of each kind. If they are too many, fewer in about the same proportions."""
+    total = sum(drives.values())
+    drawn = {kind: min(n, max(n * _MOST_DRIVES // total, 3)) for kind, n in drives.items()}
+    parts = [Shape(kind) for kind, count in drawn.items() for _ in range(count)]
+    return Shape("vdev", parts, total - len(parts))
 
 
 def _row(caption: str, drives: Mapping[str, int], copies: int, noun: str) -> Row:

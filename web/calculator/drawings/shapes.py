@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from exactrel.studies.reports import Json, present
+from exactrel.support.phrases import plural
 
 from ..causes import CauseOfLoss
 from ..labels import PARTS
@@ -35,11 +36,20 @@ class Shape:
         for part in self.parts:
             yield from part.and_all_within()
 
+    @property
+    def more(self) -> str:
+        """The count of the parts that are not drawn. Within a box of drives, it needs no noun."""
+        if not self.not_drawn:
+            return ""
+        noun = PARTS.get(self.parts[0].kind, "drive")
+        is_plain = noun == "drive" and self.kind != "site"
+        return f"+{self.not_drawn:,}" if is_plain else f"+{plural(self.not_drawn, noun)}"
+
     def as_json(self) -> Json:
         return present(
             kind=self.kind,
             parts=[part.as_json() for part in self.parts] or None,
-            more=f"+{self.not_drawn:,}" if self.not_drawn else None,
+            more=self.more,
             weakest=self.is_weakest or None,
         )
 

@@ -3,7 +3,6 @@
 from itertools import zip_longest
 
 from exactrel import System
-from exactrel.storage.description import Description
 from exactrel.storage.groups import FixedGroups, ListedGroups, RandomGroups, TwoLevelGroups
 from exactrel.storage.hardware import Part, topmost
 from exactrel.support.phrases import plural
@@ -12,28 +11,34 @@ from ..causes import CauseOfLoss
 from ..labels import PARTS
 from .shapes import Drawing, Row, Shape, mark_cause
 
-_MOST_AT_TOP = {1: 48, 2: 14, 3: 6, 4: 3}
-"""By the number of levels of hardware: how many parts of the top level are drawn."""
-_MOST_WITHIN = {"rack": 2, "host": 3, "drive": 8}
-"""Within each box, unless the group needs more."""
+_MOST_DRAWN = {1: (32,), 2: (14, 8), 3: (6, 3, 3), 4: (3, 2, 2, 2)}
+"""By the number of levels of hardware: how many parts are drawn at each, from the top down."""
 _MOST_FOR_A_GROUP = 20
 _CodedGroups = FixedGroups | RandomGroups | TwoLevelGroups
+
+
+def _most_drawn(
+    counts: dict[str, int], groups: _CodedGroups, drives_per_chunk: int
+) -> dict[str, int]:
+    """How many parts of each kind are drawn side by side: more than usual if the group needs them."""
+    most = dict(zip(counts, _MOST_DRAWN[len(counts)]))
+    top, *_ = counts
+    width = groups.code.width
+    if top == groups.domain and min(width, counts[top], _MOST_FOR_A_GROUP) > most[top]:
+        most = dict.fromkeys(most, 2) | {top: min(width, _MOST_FOR_A_GROUP)}
+    drives_per_domain = -(-width // counts[groups.domain]) * drives_per_chunk
+    most["drive"] = max(most["drive"], min(drives_per_domain, _MOST_FOR_A_GROUP))
+    return most
 
 
 class _Sketch:
     """The first few parts at each level of the hardware, and the failure domains among them."""
 
-    def __init__(self, system: Description, domain: str, width: int, drives_used: int) -> None:
-        self._domain, self._domains_passed = domain, 0
+    def __init__(self, hardware: Part, domain: str, most_drawn: dict[str, int]) -> None:
+        self._domain, self._most, self._domains_passed = domain, most_drawn, 0
         self._domains: dict[int, Shape] = {}
         """Those that are drawn, by their number among all."""
-        top, *_ = system.counts
-        self._most = _MOST_WITHIN | {top: _MOST_AT_TOP[len(system.counts)]}
-        if top == domain:
-            self._most[top] = max(self._most[top], min(width, _MOST_FOR_A_GROUP))
-        if top != "drive":
-            self._most["drive"] = max(self._most["drive"], min(drives_used, _MOST_FOR_A_GROUP))
-        self.site = self._shape(system.hardware)
+        self.site = self._shape(hardware)
 
     def _shape(self, part: Part) -> Shape:
         shape = Shape("other" if part.kind == "drive" else part.kind)
@@ -96,16 +101,17 @@ def system_drawing(model: System, main_cause: CauseOfLoss | None) -> Drawing:
     assert not isinstance(groups, ListedGroups)  # The page reads no such file.
     code = groups.code
     drives_per_chunk = groups.local.width if isinstance(groups, TwoLevelGroups) else 1
-    sketch = _Sketch(system, groups.domain, code.width, drives_per_chunk)
+    sketch = _Sketch(
+        system.hardware, groups.domain, _most_drawn(system.counts, groups, drives_per_chunk)
+    )
     marked = sketch.place_group(groups, drives_per_chunk)
 
     caption = _caption(model, groups)
     if marked < code.width * drives_per_chunk:
         caption += "; part of it lies on drives that are not drawn"
-    site, top = sketch.site, next(iter(system.counts))
-    more = f"+{plural(site.not_drawn, PARTS[top])}" if site.not_drawn else ""
+    site = sketch.site
 
     part = main_cause.part if main_cause else "drive"
     kind = "data" if part == "drive" else part
     struck = next(shape for shape in site.and_all_within() if shape.kind == kind)
-    return Drawing([Row(f"{caption}.", site.parts, more)], mark_cause(struck, main_cause))
+    return Drawing([Row(f"{caption}.", site.parts, site.more)], mark_cause(struck, main_cause))
