@@ -3,6 +3,7 @@ import io
 import os
 import subprocess
 import sys
+import threading
 from fractions import Fraction as F
 
 import mpmath
@@ -284,3 +285,9 @@ print(len(sweep(Raid(data=10, afr="1%", parity=1), ["mttr=1h..1w:400"], only="mt
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
     assert run.stdout == "400\n"
+
+
+def test_a_finished_sweep_leaves_no_thread_to_race_with_the_exit(cli):
+    before = set(threading.enumerate())
+    assert cli("sweep raid --code 6+2 --afr 1% --vary mttr=1h..9h --jobs 2").status == 0
+    assert set(threading.enumerate()) <= before

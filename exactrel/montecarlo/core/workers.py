@@ -7,11 +7,18 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from exactrel.montecarlo.core.options import JOBS
 from exactrel.support.errors import CrossedBoundsError, ExactrelError, InputError, LimitError, shown
@@ -92,12 +99,20 @@ def _on_this_machine(
         pool = ProcessPoolExecutor(
             jobs, multiprocessing.get_context(method), _start_worker, (work,)
         )
+    submitted: WeakSet[Future[Any]] = WeakSet()  # The pool holds on to those that are not done.
+
+    def submit(task: Any) -> Future[Any]:
+        submitted.add(future := pool.submit(work if compiled else _do_own_work, task))
+        return future
+
     try:
-        yield (lambda task: pool.submit(work if compiled else _do_own_work, task)), jobs
+        yield submit, jobs
     finally:
         processes = list(getattr(pool, "_processes", {}).values())
-        pool.shutdown(wait=False, cancel_futures=True)
-        for process in processes:
+        # A pool that is still closing its pipes when Python exits can print a traceback.
+        is_idle = all(future.done() for future in submitted)
+        pool.shutdown(wait=is_idle, cancel_futures=True)
+        for process in () if is_idle else processes:
             process.terminate()
 
 
