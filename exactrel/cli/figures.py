@@ -4,6 +4,7 @@ By default they are in natural units, to four digits. A user who gives `digits`,
 gets them as they stand in the report.
 """
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -12,9 +13,11 @@ from statistics import median_low
 from exactrel.arithmetic.readable import Figure, is_chance_of_loss, natural_unit, side_to_round
 from exactrel.arithmetic.results import BOUND_WORDS
 from exactrel.arithmetic.rounding import decimal_text
+from exactrel.montecarlo.core.estimates import SOLVED_IS_BOUND
 from exactrel.studies.reports import Json
 
 BOUND_DIGITS = 6
+_SOLVED_BOUNDS = re.compile(SOLVED_IS_BOUND.format("(lower|upper)", "([^;]+)"))
 _OPPOSITE = {"lower": "upper", "upper": "lower"}
 
 
@@ -116,8 +119,14 @@ class Natural(Style):
         return f"{ends.number('lower')} to {ends.with_unit(ends.number('upper'))}"
 
     def solved(self, name: str, result: Json) -> str:
-        solved = Figure.rounded_to(Decimal(result["solved"]), result["unit"])
-        return solved.to(self._shown(name, result).unit).text()
+        bounds = _SOLVED_BOUNDS.search(result.get("note", ""))
+        return self._beside(name, result, result["solved"], bounds[1] if bounds else "")
+
+    def _beside(self, name: str, estimate: Json, number: str, side: str) -> str:
+        """A solved value or bound, in the unit of the estimate."""
+        value, unit = Decimal(number), estimate["unit"]
+        figure = Figure(value, value, unit) if side else Figure.rounded_to(value, unit)
+        return figure.to(self._shown(name, estimate).unit).text(side)
 
     def column(self, name: str, results: Sequence[Json]) -> tuple[str, list[str]]:
         values = [x for result in results if (x := Decimal(result["value"])) and x.is_finite()]
@@ -131,9 +140,12 @@ class Natural(Style):
         ]
 
     def note(self, name: str, result: Json) -> str:
+        def other_bound(bounds: re.Match[str]) -> str:
+            return f"solved bounds: {self._beside(name, result, bounds[2], _OPPOSITE[bounds[1]])}"
+
         # A rebuild time's note is only that time again, in its natural unit.
         is_repeated = name.endswith("rebuild_time") and Decimal(result["value"]).is_finite()
-        return "" if is_repeated else super().note(name, result)
+        return "" if is_repeated else _SOLVED_BOUNDS.sub(other_bound, result.get("note", ""))
 
     def shows_whole_part(self, name: str, result: Json) -> bool:
         number = Decimal(self._shown(name, result).number(self.cautious_side(result)))

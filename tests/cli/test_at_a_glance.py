@@ -6,8 +6,10 @@ import shlex
 import pytest
 
 from exactrel import InputError, Stripe, System
+from exactrel.cli.figures import NATURAL
 from exactrel.cli.starters import STARTERS
 from exactrel.models.system.wording import OUTSIDE_CAUSES
+from exactrel.montecarlo.core.estimates import SOLVED_IS_BOUND
 
 MIRROR = "raid --replicas 2 --mttf 10h --mttr 1h"  # Its MTTDL is (3*lam + mu)/(2*lam^2) = 65 h.
 
@@ -71,6 +73,14 @@ def test_an_estimate_and_its_interval_share_a_unit(cli):
     out = cli("verify", MIRROR).out
     value, low, high = re.search(r"mttdl +(\S+) d +(\S+) to (\S+) d +\d+ +2\.708 d", out).groups()
     assert float(low) < float(value) < float(high) < 3
+
+
+def test_solved_bounds_are_in_the_unit_of_the_estimate():
+    note = SOLVED_IS_BOUND.format("lower", "0.0100000000000")
+    estimate = {"value": "0.0099", "lower": "0.009", "upper": "0.011", "unit": "y"}
+    estimate |= {"estimate": True, "solved": "0.00999999", "note": f"{note}; more"}
+    assert NATURAL.solved("mtble", estimate) == "at least 3.649 d"
+    assert NATURAL.note("mtble", estimate) == "solved bounds: at most 3.65 d; more"
 
 
 @pytest.mark.parametrize(

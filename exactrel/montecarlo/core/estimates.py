@@ -28,6 +28,8 @@ from exactrel.montecarlo.core.options import SEED
 from exactrel.support.display import html_table
 from exactrel.support.errors import InputError, located, shown
 
+SOLVED_IS_BOUND = "solved is the {} bound, and the other is {}"
+"""The note on an estimate whose solved value is known only within bounds."""
 Z_95 = NormalDist().inv_cdf(0.975)
 Z_999 = NormalDist().inv_cdf(0.9995)
 SHOWN_DIGITS = 6

@@ -10,6 +10,7 @@ from exactrel.arithmetic.rounding import decimal_text
 from exactrel.models.base import Model
 from exactrel.montecarlo.core.estimates import (
     IMPORTANCE_SAMPLING,
+    SOLVED_IS_BOUND,
     Estimate,
     Experiment,
     Goal,
@@ -40,7 +41,7 @@ def beside_solved(estimate: Estimate, solved: Result | None) -> Estimate:
     notes = [estimate.note]
     if solved is not None and solved.bound:
         far = solved.upper if solved.bound == "lower" else solved.lower
-        notes.append(f"solved is the {solved.bound} bound, and the other is {decimal_text(far)}")
+        notes.append(SOLVED_IS_BOUND.format(solved.bound, decimal_text(far)))
     return replace(estimate, solved=solved, note="; ".join(filter(None, notes)))
 
 
