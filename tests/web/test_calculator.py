@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from exactrel.models.system.wording import OUTSIDE_CAUSES
 from web import calculator
 from web.calculator.form import MODELS, describe, parameters
 from web.calculator.labels import FIELD_LABELS, in_words, result_label
@@ -144,6 +145,16 @@ def test_a_pools_weakest_vdev_is_drawn_however_many_there_are():
     assert len(others) == 8 and sum(bool(row["shapes"]) for row in others) == 5
     assert last["shapes"][0]["weakest"]
     assert kinds(last["shapes"]) == {"vdev": 1, "data": 4, "missing": 1}
+
+
+@pytest.mark.parametrize(
+    ("model", "wide", "narrow"),
+    [("raid", "code=6+8", "code=6+2"), ("pool", "vdev=6+8", "vdev=6+2")],
+)
+def test_the_summary_opens_with_the_chance_and_doubts_too_many_nines(model, wide, narrow):
+    summaries = [solved(model, f"{code} {RATES}")["summary"] for code in (wide, narrow)]
+    assert all(lines[0].startswith("The chance of losing data") for lines in summaries)
+    assert [OUTSIDE_CAUSES in lines for lines in summaries] == [True, False]
 
 
 def test_a_lost_pool_says_so():

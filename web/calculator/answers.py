@@ -7,7 +7,7 @@ from fractions import Fraction
 from exactrel import ExactrelError, LimitError, Pool, Result
 from exactrel.arithmetic.readable import Figure, is_chance_of_loss, readable
 from exactrel.models.presets import PRESETS
-from exactrel.models.system.wording import odds
+from exactrel.models.system.wording import odds, outside_causes
 from exactrel.studies.reports import Json
 from exactrel.support.errors import CrossedBoundsError
 from exactrel.support.phrases import plural
@@ -103,7 +103,8 @@ def _summary(layout: Layout, risk: Result) -> list[str]:
         lines = lines[1 + len(pool.vdevs) + bool(pool.obstacles()) :]
         return lines or ["The pool is lost already."]
     about = "about " if 0 < risk.upper < 1 else ""
-    return lines or [f"The chance of losing data in {layout.mission} is {about}{_odds(risk)}."]
+    verdict = f"The chance of losing data in {layout.mission} is {about}{_odds(risk)}."
+    return lines or [verdict, *outside_causes(risk.nines.lower)]
 
 
 def _risk_over_time(layout: Layout, names: list[str]) -> Json:
