@@ -15,7 +15,7 @@ from sphinx.application import Sphinx
 from sphinx.util.logging import getLogger
 from sphinx.writers.html5 import HTML5Translator
 
-from web.build import _fetched
+from web.build import fetched
 
 KATEX = "katex@0.19.1"
 
@@ -26,7 +26,7 @@ def _katex_folder(app: Sphinx) -> Path:
 
 def install_katex(app: Sphinx) -> None:
     """Unpack KaTeX beside Sphinx's own working files, and put its style sheet and fonts in the site."""
-    with tarfile.open(_fetched(KATEX, "npm", "pack", KATEX, "--pack-destination")) as archive:
+    with tarfile.open(fetched(KATEX, "npm", "pack", KATEX, "--pack-destination")) as archive:
         archive.extractall(app.doctreedir, filter="data")
     unpacked, served = _katex_folder(app), app.outdir / "_static" / "katex"
     older_formats = shutil.ignore_patterns("*.ttf", "*.woff")

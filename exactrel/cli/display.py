@@ -8,7 +8,7 @@ from decimal import ROUND_FLOOR, Decimal
 
 from exactrel.cli.figures import Style, with_unit
 from exactrel.cli.terminal import printable, with_flags
-from exactrel.models.system.wording import outside_causes
+from exactrel.models.system.wording import nines_gained, outside_causes
 from exactrel.studies.reports import Json
 from exactrel.support.phrases import inputs_text
 
@@ -117,9 +117,7 @@ def _what_if_lines(rows: list[Json], now: Json | None) -> list[str]:
         nines, before = Decimal(row["nines"]), Decimal(now["value"] if now else "inf")
         if not nines.is_finite():
             return row["change"], "no loss", ""
-        moved = f"{nines - before:+z.1f}".replace("+0.0", " 0.0") if before.is_finite() else ""
-        if row["helps"] and nines <= before:
-            moved += "  no help here"
+        moved = nines_gained(before, nines, row["helps"])
         return row["change"], f"{nines.quantize(Decimal('0.1'), ROUND_FLOOR)} nines", moved
 
     lines = []

@@ -124,7 +124,7 @@ def test_many_nines_come_with_a_caution(cli, model):
 def test_a_change_that_does_not_help_says_so(cli):
     # With no size of drive, more hosts are only more drives that can fail.
     spread = "system --hosts 9 --drives-per-host 4 --code 2+1 --afr 1% --mttr 1d --what-if"
-    assert re.search(r"more hosts.* -0\.\d  no help here", cli("solve", spread).out)
+    assert re.search(r"more hosts.* -0\.\d, no help here", cli("solve", spread).out)
 
 
 @pytest.mark.parametrize("model", STARTERS)

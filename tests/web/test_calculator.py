@@ -161,3 +161,9 @@ def test_a_lost_pool_says_so():
     answer = solved("pool", f"vdev=raidz1:4,waiting=2 {RATES}")
     assert answer["summary"] == ["The pool is lost already."]
     assert "misses more drives than its parity" in answer["alerts"][-1]
+
+
+def test_an_error_gives_no_advice_that_is_only_for_the_terminal():
+    error = ask("solve", "raid", {"code": "6+2"})["error"]
+    assert "“Drive failure rate”" in error and "“Mean time to repair”" in error
+    assert "closed form" not in error

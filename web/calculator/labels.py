@@ -144,6 +144,7 @@ RESULT_LABELS = {
     "afr": _FIELDS["afr"],
 }
 _VARIANTS = {"low": "lower limit", "high": "upper limit", "estimate": "sampled estimate"}
+_FOR_THE_TERMINAL = re.compile(r"; (?:a closed form can leave it out|repeat for more)")
 _KEY = re.compile(r"`([a-z_]+)`|\b(mttdl|mtble|[a-z]+(?:_[a-z]+)+)\b")
 
 
@@ -172,4 +173,4 @@ def in_words(message: str, model: str, users_text: str = "") -> str:
         words = RESULT_LABELS[result] if result else FIELD_LABELS[model].get(parameter)
         return f"“{words}”" if words else f"{flag(parameter)} on the command line"
 
-    return _KEY.sub(label, message)
+    return _KEY.sub(label, _FOR_THE_TERMINAL.sub("", message))

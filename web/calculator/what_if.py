@@ -4,6 +4,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from exactrel.arithmetic.results import DEFAULT_DIGITS
+from exactrel.models.system.wording import nines_gained
 from exactrel.studies.reports import Json
 from exactrel.studies.what_if import ranked, what_if_row
 
@@ -32,12 +33,11 @@ def _form_inputs(layout: Layout, row: Json) -> dict[str, str]:
 
 def _shown(layout: Layout, row: Json, now: Decimal) -> Json:
     nines = Decimal(row["nines"])
-    difference = f"{nines - now:+.1f}" if nines.is_finite() and now.is_finite() else ""
     return {
         "change": row["change"],
         "nines": f"about {nines_text(nines)}" if "approximation" in row else nines_text(nines),
         "digits": row["nines"],
-        "difference": difference.replace("-", "−"),
+        "difference": nines_gained(now, nines, row["helps"]).replace("-", "−"),
         "inputs": _form_inputs(layout, row),
     }
 

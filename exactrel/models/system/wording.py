@@ -71,6 +71,18 @@ def _floor(nines: Result) -> str:
     return str(nines.lower.quantize(Decimal("0.1"), ROUND_FLOOR))
 
 
+def nines_gained(before: Decimal, after: Decimal, should_help: bool) -> str:
+    """How far a what-if change moves the nines, and a remark if it was meant to help and does not.
+
+    >>> [nines_gained(Decimal(5), Decimal(x), True) for x in ("5.44", "5.01", "4.99")]
+    ['+0.4', '0.0', '0.0, no help here']
+    """
+    if not (before.is_finite() and after.is_finite()):
+        return ""
+    gain = f"{after - before:+z.1f}".replace("+0.0", "0.0")
+    return f"{gain}, no help here" if should_help and after <= before else gain
+
+
 def outside_causes(nines: Decimal) -> list[str]:
     """A caution, if there are more nines than any real system can be trusted to have."""
     return [OUTSIDE_CAUSES] if nines.is_finite() and nines >= CREDIBLE_NINES else []
