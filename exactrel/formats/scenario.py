@@ -108,9 +108,9 @@ class Scenario:
             raise type(error)(f"{self.path}: {error}") from None
 
 
-def _is_about_files(key: str, value: object) -> bool:
-    """A reader's `code` may be a name such as 6+2, which the model takes itself."""
-    return not (key == "code" and is_code_name(value))
+def _is_about_files(key: str, value: object, folder: Path = Path()) -> bool:
+    """A reader's `code` may be a name such as 6+2, which the model takes, unless a file has it."""
+    return key != "code" or not is_code_name(value) or os.path.isfile(folder / str(value))
 
 
 def model_of(document: Document, expected: str | None) -> type[Model]:
@@ -137,7 +137,7 @@ def from_document(document: Document, expected: str | None) -> Scenario:
     declared, about_files = model.declared(), reader.declared
     for key, value in table.items():
         with located(document.place(key)):
-            if key in about_files and _is_about_files(key, value):
+            if key in about_files and _is_about_files(key, value, document.path.parent):
                 _as_key(about_files[key].read, value, key)
                 scenario.files[key] = _beside(document.path, value, about_files[key].metavar)
             elif key in declared:

@@ -78,6 +78,15 @@ def test_any_other_code_replaces_saved_numbers(cli, examples):
     assert load(path, code="rs:8,2").code.data == 8
 
 
+@pytest.mark.parametrize("name", ["raid5", "raid5.txt"])
+def test_a_matrix_file_keeps_a_name_that_is_a_codes_too(cli, write, monkeypatch, name):
+    matrix = write(name, "1 0 1\n0 1 1\n")
+    scenario = write("s.toml", f'model = "lrc"\ncode = "{name}"')
+    assert cli.results("solve", scenario)["blocks"]["value"] == "3"
+    monkeypatch.chdir(matrix.parent)
+    assert cli.results("solve lrc --code", name)["blocks"]["value"] == "3"
+
+
 def test_names_can_be_swept():
     rows = sweep(Raid, {"code": "6+2,8+3"}, afr="1%", mttr="1d", jobs=1)
     rows += sweep(Raid(data=6, parity=2, afr="1%", mttr="1d"), {"replicas": "2..3"}, jobs=1)

@@ -30,12 +30,14 @@ def is_spec(text: str) -> bool:
 
 def parse_code(value: object) -> Code:
     """The code that a text such as "azure:12,2,2" or "6+2" names. A code is returned as it is."""
+    if isinstance(value, Code):
+        return value
     if is_code_name(value) or str(value).lower().startswith("raid"):
         name = parse_code_name(value)
         if name.data is None:
             raise InputError(f"give the drives of {shown(value)} too, as in {name.text}:8")
         value = f"rs:{name.data},{name.parity}"
-    return value if isinstance(value, Code) else _named(str(value).replace(" ", "").lower())
+    return _named(str(value).replace(" ", "").lower())
 
 
 @lru_cache(32)
