@@ -13,6 +13,7 @@ from decimal import (
     Context,
     Decimal,
 )
+from functools import cache
 from typing import NamedTuple
 
 from exactrel.arithmetic.quantities import SECONDS
@@ -25,10 +26,12 @@ _PERCENT_FROM = Decimal("0.01")
 _WORKING_DIGITS = 40
 _LONGEST_COUNT = 15
 _BYTES = {f"{prefix}B": 1000**power for power, prefix in enumerate(["", *"kMGTPE"])}
+_UNIT_SIZES = SECONDS | _BYTES | {"": 100, "%": 1}
 _TIMES_FROM = {"s": 0, "min": 60, "h": 3600, "d": 2 * SECONDS["d"], "y": SECONDS["y"]}
 """The seconds from which each unit is used."""
 
 
+@cache
 def _context(digits: int, rounding: str = ROUND_HALF_EVEN) -> Context:
     return Context(digits, rounding, MIN_EMIN, MAX_EMAX)
 
@@ -79,8 +82,7 @@ class Figure(NamedTuple):
         """The figure in another unit of its kind, rounded outward. A plain number converts to %."""
         if unit == self.unit:
             return self
-        sizes = SECONDS | _BYTES | {"": 100, "%": 1}
-        old, new = (sizes[name.partition("/")[0]] for name in (self.unit, unit))
+        old, new = (_UNIT_SIZES[name.partition("/")[0]] for name in (self.unit, unit))
         ends = (_DOWN, self.lower), (_UP, self.upper)
         lower, upper = (way.divide(way.multiply(end, old), new) for way, end in ends)
         return Figure(lower, upper, unit)
