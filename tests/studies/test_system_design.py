@@ -147,7 +147,7 @@ def test_a_scenario_is_searched_and_find_still_works(tmp_path, capsys):
 
 def test_a_sweep_marks_its_bounds(capsys):
     words = ["sweep", "system", *flags(HOSTS | {"hosts": 6, "data": 2, "parity": 1, "jobs": 1})]
-    words += ["--vary", "placement=partitioned,spread", "--only", "nines"]
+    words += ["--vary", "placement=partitioned,spread", "--only", "nines", "--digits", "12"]
     main(words)
     assert ["at least" in line for line in capsys.readouterr().out.splitlines()[1:3]] == [0, 1]
     main([*words, "--csv"])

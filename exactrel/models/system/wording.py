@@ -79,7 +79,8 @@ def nines_gained(before: Decimal, after: Decimal, should_help: bool) -> str:
     """
     if not (before.is_finite() and after.is_finite()):
         return ""
-    gain = f"{after - before:+z.1f}".replace("+0.0", "0.0")
+    rounded = round(after - before, 1)
+    gain = f"{rounded:+f}" if rounded else "0.0"
     return f"{gain}, no help here" if should_help and after <= before else gain
 
 
