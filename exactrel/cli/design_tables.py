@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.cli import display
-from exactrel.models.system.wording import rough_time
+from exactrel.models.common.wording import rough_time
 from exactrel.studies.axes import number_text
 from exactrel.studies.reports import Json
 from exactrel.support.phrases import plural

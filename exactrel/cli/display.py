@@ -8,7 +8,7 @@ from decimal import ROUND_FLOOR, Decimal
 
 from exactrel.cli.figures import Style, with_unit
 from exactrel.cli.terminal import printable, with_flags
-from exactrel.models.system.wording import nines_gained, outside_causes
+from exactrel.models.common.wording import nines_gained, outside_causes
 from exactrel.studies.reports import Json
 from exactrel.support.phrases import inputs_text
 

@@ -8,7 +8,7 @@ import pytest
 from exactrel import InputError, Stripe, System
 from exactrel.cli.figures import NATURAL
 from exactrel.cli.starters import STARTERS
-from exactrel.models.system.wording import OUTSIDE_CAUSES
+from exactrel.models.common.wording import OUTSIDE_CAUSES
 from exactrel.montecarlo.core.estimates import SOLVED_IS_BOUND
 
 MIRROR = "raid --replicas 2 --mttf 10h --mttr 1h"  # Its MTTDL is (3*lam + mu)/(2*lam^2) = 65 h.

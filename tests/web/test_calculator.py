@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from exactrel.models.system.wording import OUTSIDE_CAUSES
+from exactrel.models.common.wording import OUTSIDE_CAUSES
 from web import calculator
 from web.calculator.form import MODELS, describe, parameters
 from web.calculator.labels import FIELD_LABELS, in_words, result_label

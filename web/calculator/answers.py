@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from exactrel import ExactrelError, LimitError, Pool, Result
 from exactrel.arithmetic.readable import Figure, is_chance_of_loss, readable
+from exactrel.models.common.wording import odds, outside_causes
 from exactrel.models.presets import PRESETS
-from exactrel.models.system.wording import odds, outside_causes
 from exactrel.studies.reports import Json
 from exactrel.support.errors import CrossedBoundsError
 from exactrel.support.phrases import plural

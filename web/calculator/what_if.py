@@ -4,7 +4,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from exactrel.arithmetic.results import DEFAULT_DIGITS
-from exactrel.models.system.wording import nines_gained
+from exactrel.models.common.wording import nines_gained
 from exactrel.studies.reports import Json
 from exactrel.studies.what_if import ranked, what_if_row
 

@@ -13,6 +13,7 @@ from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import TIME, Measure, Result, certify
 from exactrel.markov.chain import MarkovChain
 from exactrel.models.base import DEFAULT_MISSION, ChainModel, Change, parse_mission
+from exactrel.models.common.wording import rough_time
 from exactrel.models.pool import remarks
 from exactrel.models.pool.chain import Chances, PoolChain
 from exactrel.models.pool.changes import changes_of_pool
@@ -21,7 +22,6 @@ from exactrel.models.pool.options import PoolOptions, VdevClass
 from exactrel.models.pool.transitions import PoolState
 from exactrel.models.pool.truncation import Ranking, Solution
 from exactrel.models.pool.vdevs import Vdev
-from exactrel.models.system.wording import rough_time
 from exactrel.support.caching import remembered
 from exactrel.support.errors import Infinite
 

@@ -7,10 +7,10 @@ from decimal import ROUND_FLOOR, Decimal
 from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import Result
 from exactrel.models.common.remarks import doubtful_read_errors, slow_repair, without_effect
+from exactrel.models.common.wording import odds, outside_causes
 from exactrel.models.drives import EXPONENTIAL
 from exactrel.models.pool.options import PoolOptions
 from exactrel.models.pool.vdevs import Vdev
-from exactrel.models.system.wording import odds, outside_causes
 from exactrel.support.phrases import plural
 
 _WIDE = Decimal("1.5")

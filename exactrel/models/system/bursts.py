@@ -7,8 +7,8 @@ from functools import partial
 
 from exactrel.arithmetic.expressions.grammar import NAME
 from exactrel.arithmetic.quantities import SECONDS, parse_count, scaled_text
+from exactrel.models.common.wording import rough_time
 from exactrel.models.parameters import Parameter, parse_share, several, yearly_rate
-from exactrel.models.system.wording import rough_time
 from exactrel.storage.bursts import MAX_PROCESSES, WHOLE_SYSTEM, BurstProcess
 from exactrel.storage.description import Description
 from exactrel.storage.groups import TwoLevelGroups

@@ -22,6 +22,7 @@ from exactrel.models.base import DEFAULT_MISSION, Change, parse_mission
 from exactrel.models.common.at_once import LOSS, AtOnce
 from exactrel.models.common.ceiling import at_most_one
 from exactrel.models.common.event_rates import EventModel, bounded, mean_gap
+from exactrel.models.common.wording import rough_time
 from exactrel.models.system import (
     bursts,
     changes,
@@ -242,7 +243,7 @@ class System(EventModel, ClosedForms, QuorumOptions, ObjectOptions, AtOnce):
         for kind in reversed([kind for kind in system.counts if kind != "drive"]):
             times[f"{kind}_rebuild_time"] = system.rebuild_time(kind)
         return {
-            name: Measure(partial(Numbers.time, seconds=seconds), TIME, wording.rough_time(seconds))
+            name: Measure(partial(Numbers.time, seconds=seconds), TIME, rough_time(seconds))
             for name, seconds in times.items()
             if seconds is not None
         }

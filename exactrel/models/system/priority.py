@@ -13,7 +13,7 @@ from exactrel.arithmetic.numbers import Number, Numbers
 from exactrel.arithmetic.quantities import Quantity
 from exactrel.arithmetic.results import TIME, Measure
 from exactrel.models.common.event_rates import mean_gap
-from exactrel.models.system.wording import two_digits
+from exactrel.models.common.wording import two_digits
 from exactrel.storage.description import Description
 from exactrel.storage.groups import RandomGroups
 from exactrel.storage.hardware import topmost

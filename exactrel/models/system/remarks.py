@@ -2,9 +2,9 @@
 
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.models.common.remarks import doubtful_read_errors, slow_repair, without_effect
+from exactrel.models.common.wording import rough_time, two_digits
 from exactrel.models.system import bursts, room
 from exactrel.models.system.options import SystemOptions
-from exactrel.models.system.wording import rough_time, two_digits
 from exactrel.storage.causes import Cause, IdleOptions, PartOutage
 from exactrel.storage.description import INDEPENDENT_PARTS, INDEPENDENT_REBUILDS, Description
 from exactrel.storage.groups import TwoLevelGroups
