@@ -141,7 +141,9 @@ class Natural(Style):
 
     def note(self, name: str, result: Json) -> str:
         def other_bound(bounds: re.Match[str]) -> str:
-            return f"solved bounds: {self._beside(name, result, bounds[2], _OPPOSITE[bounds[1]])}"
+            side = _OPPOSITE[bounds[1]]
+            far = self._beside(name, result, bounds[2], side).removeprefix(BOUND_WORDS[side])
+            return SOLVED_IS_BOUND.format(bounds[1], far)
 
         # A rebuild time's note is only that time again, in its natural unit.
         is_repeated = name.endswith("rebuild_time") and Decimal(result["value"]).is_finite()

@@ -80,7 +80,7 @@ def test_solved_bounds_are_in_the_unit_of_the_estimate():
     estimate = {"value": "0.0099", "lower": "0.009", "upper": "0.011", "unit": "y"}
     estimate |= {"estimate": True, "solved": "0.00999999", "note": f"{note}; more"}
     assert NATURAL.solved("mtble", estimate) == "at least 3.649 d"
-    assert NATURAL.note("mtble", estimate) == "solved bounds: at most 3.65 d; more"
+    assert NATURAL.note("mtble", estimate) == SOLVED_IS_BOUND.format("lower", "3.65 d") + "; more"
 
 
 @pytest.mark.parametrize(
