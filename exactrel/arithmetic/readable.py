@@ -4,21 +4,12 @@ The digits are rounded from both ends of the proven enclosure, and never from a 
 converting the unit and shortening the number cannot make one wrong.
 """
 
-from decimal import (
-    MAX_EMAX,
-    MIN_EMIN,
-    ROUND_CEILING,
-    ROUND_FLOOR,
-    ROUND_HALF_EVEN,
-    Context,
-    Decimal,
-)
-from functools import cache
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import NamedTuple
 
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.arithmetic.results import BOUND_WORDS, CEILING, FLOOR, Result
-from exactrel.arithmetic.rounding import decimal_text
+from exactrel.arithmetic.rounding import decimal_text, wide_context
 
 DIGITS = 4
 _PERCENT_FROM = Decimal("0.01")
@@ -29,14 +20,8 @@ _BYTES = {f"{prefix}B": 1000**power for power, prefix in enumerate(["", *"kMGTPE
 _UNIT_SIZES = SECONDS | _BYTES | {"": 100, "%": 1}
 _TIMES_FROM = {"s": 0, "min": 60, "h": 3600, "d": 2 * SECONDS["d"], "y": SECONDS["y"]}
 """The seconds from which each unit is used."""
-
-
-@cache
-def _context(digits: int, rounding: str = ROUND_HALF_EVEN) -> Context:
-    return Context(digits, rounding, MIN_EMIN, MAX_EMAX)
-
-
-_DOWN, _UP = _context(_WORKING_DIGITS, ROUND_FLOOR), _context(_WORKING_DIGITS, ROUND_CEILING)
+_DOWN = wide_context(_WORKING_DIGITS, ROUND_FLOOR)
+_UP = wide_context(_WORKING_DIGITS, ROUND_CEILING)
 
 
 def natural_unit(value: Decimal, unit: str) -> str:
@@ -75,7 +60,7 @@ class Figure(NamedTuple):
         """The figure of a number of which only this correct rounding is known."""
         if not value or not value.is_finite():
             return Figure(value, value, unit)
-        own = _context(len(value.as_tuple().digits))
+        own = wide_context(len(value.as_tuple().digits))
         return Figure(own.next_minus(value), own.next_plus(value), unit)
 
     def to(self, unit: str) -> "Figure":
@@ -110,7 +95,7 @@ class Figure(NamedTuple):
             return str(int(end))
         if bound:
             rounding = ROUND_FLOOR if bound == "lower" else ROUND_CEILING
-            rounded = _context(self._least_digits(end), rounding).plus(end)
+            rounded = wide_context(self._least_digits(end), rounding).plus(end)
         else:
             rounded = self._nearest()
         if rounded == end and (is_exact or bound):
@@ -134,7 +119,7 @@ class Figure(NamedTuple):
         """
         least, proven = self._least_digits(self.upper), []
         for digits in [*range(least, _WORKING_DIGITS), *range(least - 1, 0, -1)]:
-            lower, upper = (_context(digits).plus(end) for end in (self.lower, self.upper))
+            lower, upper = (wide_context(digits).plus(end) for end in (self.lower, self.upper))
             if lower == upper:
                 proven.append(upper)
                 if self.unit or not (self.upper < upper < 100 and upper == int(upper)):

@@ -1,6 +1,6 @@
 """Round fractions and balls to decimals, with the direction of each rounding proven."""
 
-from decimal import MAX_EMAX, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal
 from typing import NamedTuple
 
 from flint import arb, fmpq, fmpz
@@ -15,6 +15,11 @@ class Rounded(NamedTuple):
     lower: Decimal
     value: Decimal
     upper: Decimal
+
+
+def wide_context(digits: int, rounding: str = ROUND_HALF_EVEN) -> Context:
+    """Decimal arithmetic to so many digits, at any exponent that a result can have."""
+    return Context(digits, rounding, MIN_EMIN, MAX_EMAX)
 
 
 def _decimal(significand: fmpz, exponent: int, digits: int) -> Decimal:

@@ -7,12 +7,12 @@ gets them as they stand in the report.
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from statistics import median_low
 
 from exactrel.arithmetic.readable import Figure, is_chance_of_loss, natural_unit, side_to_round
 from exactrel.arithmetic.results import BOUND_WORDS
-from exactrel.arithmetic.rounding import decimal_text
+from exactrel.arithmetic.rounding import decimal_text, wide_context
 from exactrel.montecarlo.core.estimates import SOLVED_IS_BOUND
 from exactrel.studies.reports import Json
 
@@ -69,7 +69,7 @@ class AsReported(Style):
         shared = lower.adjusted() - (upper - lower).adjusted() if lower and upper.is_finite() else 0
         digits = min(max(shared, 1) + 2, BOUND_DIGITS)
         way, end = (ROUND_FLOOR, lower) if side == "lower" else (ROUND_CEILING, upper)
-        return BOUND_WORDS[side] + decimal_text(Context(digits, way, MIN_EMIN, MAX_EMAX).plus(end))
+        return BOUND_WORDS[side] + decimal_text(wide_context(digits, way).plus(end))
 
     def _number(self, result: Json) -> str:
         return self._bound(result, result["bound"]) if "bound" in result else result["value"]

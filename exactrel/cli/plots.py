@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections import Counter
-from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from exactrel.arithmetic.rounding import wide_context
 from exactrel.cli.terminal import printable
 from exactrel.formats.io.files import STANDARD_STREAM, write_whole
 from exactrel.models import Model
@@ -110,11 +111,7 @@ def trace_figure(trace: Trace) -> Figure:
 def _log10(text: str) -> float:
     """Of a number that may be far beyond the range of doubles; nan if it has none."""
     number = Decimal(text)
-    return (
-        float(Context(20, Emin=MIN_EMIN, Emax=MAX_EMAX).log10(number))
-        if number.is_finite() and number > 0
-        else math.nan
-    )
+    return float(wide_context(20).log10(number)) if number.is_finite() and number > 0 else math.nan
 
 
 def _scaled(axis: Axis, texts: list[str], always_linear: bool = False) -> list[float]:

@@ -1,18 +1,19 @@
 """Proven bounds on a value, compared exactly at any magnitude."""
 
 import numbers
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, Context, Decimal
+from decimal import ROUND_CEILING, Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from exactrel.arithmetic.quantities import Dimension, parse_quantity
 from exactrel.arithmetic.results import Result
+from exactrel.arithmetic.rounding import wide_context
 from exactrel.models.base import Model
 from exactrel.support.errors import NotExactError
 
 DIGITS = 40
-_UPWARDS = Context(2 * DIGITS, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
-_SHOWN = Context(20, Emin=MIN_EMIN, Emax=MAX_EMAX)
+_UPWARDS = wide_context(2 * DIGITS, ROUND_CEILING)
+_SHOWN = wide_context(20)
 
 End = Fraction | Decimal
 """A Decimal stays one: it may be infinite, or have an exponent too large to write out."""

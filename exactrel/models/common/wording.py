@@ -1,12 +1,13 @@
 """Chances, times and nines as the sentences of any answer give them, rounded to about two digits."""
 
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, Context, Decimal
+from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS
+from exactrel.arithmetic.rounding import wide_context
 
 _THOUSANDS = ("million", "billion", "trillion")
-_TWO_DIGITS = Context(2, Emin=MIN_EMIN, Emax=MAX_EMAX)
+_TWO_DIGITS = wide_context(2)
 LIKELY = Decimal("0.1")
 """From here up, odds such as 1 in 1.1 are harder to read than a percentage."""
 CREDIBLE_NINES = 15

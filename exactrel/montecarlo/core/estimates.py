@@ -7,22 +7,14 @@ import html
 import math
 import time
 from dataclasses import dataclass, field, replace
-from decimal import (
-    MAX_EMAX,
-    MIN_EMIN,
-    ROUND_CEILING,
-    ROUND_FLOOR,
-    ROUND_HALF_EVEN,
-    Context,
-    Decimal,
-)
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from fractions import Fraction
 from statistics import NormalDist
 from typing import Any
 
 from exactrel.arithmetic.quantities import Dimension, time_unit
 from exactrel.arithmetic.results import Result
-from exactrel.arithmetic.rounding import decimal_text
+from exactrel.arithmetic.rounding import decimal_text, wide_context
 from exactrel.models.parameters import amount, parse_share
 from exactrel.montecarlo.core.options import SEED
 from exactrel.support.display import html_table
@@ -43,9 +35,9 @@ REGENERATIVE = "regenerative importance sampling"
 
 
 def _decimal(value: float, log_scale: float, rounding: str) -> Decimal:
-    wide = Context(20, Emin=MIN_EMIN, Emax=MAX_EMAX)
+    wide = wide_context(20)
     scaled = wide.multiply(Decimal(value), wide.exp(Decimal(log_scale)))
-    return Context(SHOWN_DIGITS, rounding, MIN_EMIN, MAX_EMAX).plus(scaled)
+    return wide_context(SHOWN_DIGITS, rounding).plus(scaled)
 
 
 @dataclass(frozen=True, repr=False)
