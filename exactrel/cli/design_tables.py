@@ -1,11 +1,11 @@
 """Format the report of `design system` as tables of layouts."""
 
-from decimal import ROUND_FLOOR, Decimal
+from decimal import Decimal
 from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS
 from exactrel.cli import display
-from exactrel.models.common.wording import rough_time
+from exactrel.models.common.wording import nines_floor, rough_time
 from exactrel.studies.axes import number_text
 from exactrel.studies.reports import Json
 from exactrel.support.phrases import plural
@@ -27,7 +27,7 @@ def _time(result: Json | None) -> str:
 
 def _floor(nines: Json) -> str:
     least = Decimal(nines["lower"])
-    return str(least.quantize(Decimal("0.01"), ROUND_FLOOR)) if least.is_finite() else "inf"
+    return str(nines_floor(least, places=2)) if least.is_finite() else "inf"
 
 
 def _parts(results: Json, name: str) -> str:

@@ -4,11 +4,11 @@ Columns are padded by hand, since a table library would wrap or cut digits.
 """
 
 from collections.abc import Sequence
-from decimal import ROUND_FLOOR, Decimal
+from decimal import Decimal
 
 from exactrel.cli.figures import Style, with_unit
 from exactrel.cli.terminal import printable, with_flags
-from exactrel.models.common.wording import nines_gained, outside_causes
+from exactrel.models.common.wording import nines_floor, nines_gained, outside_causes
 from exactrel.studies.reports import Json
 from exactrel.support.phrases import inputs_text
 
@@ -118,7 +118,7 @@ def _what_if_lines(rows: list[Json], now: Json | None) -> list[str]:
         if not nines.is_finite():
             return row["change"], "no loss", ""
         moved = nines_gained(before, nines, row["helps"])
-        return row["change"], f"{nines.quantize(Decimal('0.1'), ROUND_FLOOR)} nines", moved
+        return row["change"], f"{nines_floor(nines)} nines", moved
 
     lines = []
     for helps, heading in ((True, "What would help"), (False, "If the world is worse")):

@@ -1,12 +1,12 @@
 """The answer for one layout: its headline, sentences, figures and drawing, or else its error."""
 
 import re
-from decimal import ROUND_FLOOR, Decimal
+from decimal import Decimal
 from fractions import Fraction
 
 from exactrel import ExactrelError, LimitError, Pool, Result
 from exactrel.arithmetic.readable import Figure, is_chance_of_loss, readable
-from exactrel.models.common.wording import odds, outside_causes
+from exactrel.models.common.wording import nines_floor, odds, outside_causes
 from exactrel.models.presets import PRESETS
 from exactrel.studies.reports import Json
 from exactrel.support.errors import CrossedBoundsError
@@ -22,12 +22,8 @@ from .layouts import Layout, field_text
 _YEARS = (1, 5, 10)
 
 
-def rounded_down(number: Decimal, places: str) -> Decimal:
-    return number.quantize(Decimal(places), ROUND_FLOOR)
-
-
 def nines_text(nines: Decimal) -> str:
-    return str(rounded_down(nines, "0.1")) if nines.is_finite() else "∞"
+    return str(nines_floor(nines)) if nines.is_finite() else "∞"
 
 
 def _odds(risk: Result) -> str:

@@ -3,10 +3,10 @@
 from fractions import Fraction
 
 from exactrel import ExactrelError
+from exactrel.models.common.wording import nines_floor
 from exactrel.studies.axes import number_text, split_unit
 from exactrel.studies.reports import Json
 
-from .answers import rounded_down
 from .form import parameters
 from .layouts import Layout
 
@@ -41,4 +41,4 @@ def point(layout: Layout) -> Json | None:
         nines = layout.model.solve("nines", mission=layout.mission)
     except ExactrelError:
         return None
-    return None if nines.infinite else {"nines": float(rounded_down(nines.lower, "0.01"))}
+    return None if nines.infinite else {"nines": float(nines_floor(nines.lower, places=2))}

@@ -1,6 +1,6 @@
 """Chances, times and nines as the sentences of any answer give them, rounded to about two digits."""
 
-from decimal import ROUND_CEILING, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS
@@ -51,6 +51,15 @@ def two_digits(number: Fraction) -> str:
 def rough_time(seconds: Fraction) -> str:
     unit = next((u for u in ("y", "d", "h", "min") if seconds >= 2 * SECONDS[u]), "s")
     return f"about {two_digits(seconds / SECONDS[unit])} {unit}"
+
+
+def nines_floor(nines: Decimal, places: int = 1) -> Decimal:
+    """Finite nines, rounded down to so many decimal places, so that a floor stays one.
+
+    >>> str(nines_floor(Decimal("4.999"))), str(nines_floor(Decimal(7), places=2))
+    ('4.9', '7.00')
+    """
+    return nines.quantize(Decimal(1).scaleb(-places), ROUND_FLOOR)
 
 
 def nines_gained(before: Decimal, after: Decimal, should_help: bool) -> str:

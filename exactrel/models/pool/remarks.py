@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from decimal import ROUND_FLOOR, Decimal
+from decimal import Decimal
 
 from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import Result
 from exactrel.models.common.remarks import doubtful_read_errors, slow_repair, without_effect
-from exactrel.models.common.wording import odds, outside_causes
+from exactrel.models.common.wording import nines_floor, odds, outside_causes
 from exactrel.models.drives import EXPONENTIAL
 from exactrel.models.pool.options import PoolOptions
 from exactrel.models.pool.vdevs import Vdev
@@ -69,7 +69,7 @@ def verdict(risk: Result, mission: Quantity) -> list[str]:
     """The chance of loss and its nines, and a caution if they are too many to believe."""
     if not risk.upper:
         return ["No failure that is counted here can lose the pool."]
-    nines = abs(min(risk.upper, Decimal(1)).log10()).quantize(Decimal("0.1"), ROUND_FLOOR)
+    nines = nines_floor(abs(min(risk.upper, Decimal(1)).log10()))
     hedge = ", at worst," if risk.bound and not (risk.approximation or _is_wide(risk)) else ""
     line = f"The chance of losing data is{hedge} {_chance(risk)} {_span(mission)}"
     if _is_wide(risk):

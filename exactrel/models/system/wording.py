@@ -1,12 +1,12 @@
 """The answer of `system` in plain sentences."""
 
 import math
-from decimal import ROUND_FLOOR, Decimal
+from decimal import Decimal
 from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS, Quantity
 from exactrel.arithmetic.results import Result
-from exactrel.models.common.wording import LIKELY, odds, outside_causes, two_digits
+from exactrel.models.common.wording import LIKELY, nines_floor, odds, outside_causes, two_digits
 from exactrel.storage.causes import DRIVES, Cause
 from exactrel.support.phrases import plural
 
@@ -24,7 +24,7 @@ def hardware_text(counts: dict[str, int]) -> str:
 
 
 def _floor(nines: Result) -> str:
-    return str(nines.lower.quantize(Decimal("0.1"), ROUND_FLOOR))
+    return str(nines_floor(nines.lower))
 
 
 def _verdict(risk: Result, nines: Result, span: str) -> str:
