@@ -1,6 +1,6 @@
 """What an answer says of a pool: its layout, its risk in plain words, its assumptions and warnings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 
@@ -96,13 +96,23 @@ def degraded(pool: PoolOptions, before_whole: Result) -> str:
     return f"It misses {plural(missing, 'drive')}: the chance of loss before it is whole again is {chance}."
 
 
+def are_alike(vdevs: Iterable[Vdev]) -> bool:
+    """Whether they differ only in their names and counts."""
+    return len({replace(vdev, count=1, name="") for vdev in vdevs}) == 1
+
+
+def riskiest(risks: Mapping[Vdev, Result]) -> Vdev | None:
+    """The vdev with the highest risk alone, or None if none can be lost."""
+    vdev = max(risks, key=lambda vdev: risks[vdev].upper)
+    return vdev if risks[vdev].upper else None
+
+
 def weakest(risks: Mapping[Vdev, Result], mission: Quantity) -> str:
     """From the risk of one vdev of each kind alone."""
-    vdev = max(risks, key=lambda vdev: risks[vdev].upper)
-    if not risks[vdev].upper:
+    if (vdev := riskiest(risks)) is None:
         return "No vdev is weaker than another."
     alone = f"alone, {_chance(risks[vdev])} {_span(mission)}"
-    if len({replace(each, count=1, name="") for each in risks}) == 1:
+    if are_alike(risks):
         return f"No vdev is the weakest, as all are alike: each {alone}."
     is_ambiguous = not vdev.name and sum(each.words == vdev.words for each in risks) > 1
     which = f"the {_vdev_line(replace(vdev, count=1))}" if is_ambiguous else called(vdev)

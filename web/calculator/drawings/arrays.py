@@ -1,7 +1,6 @@
 """The drawings of `pool` and `raid`: a box of drives for each vdev or array."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from exactrel import Pool, Raid
 from exactrel.models.base import parse_mission
@@ -52,11 +51,9 @@ def _drives_of(vdev: Vdev) -> dict[str, int]:
 
 def _weakest(pool: Pool, mission: str) -> Vdev | None:
     """The vdev with the highest risk alone, as in the pool's summary. None if all are alike."""
-    if len({replace(vdev, count=1, name="") for vdev in pool.vdevs}) == 1:
+    if remarks.are_alike(pool.vdevs):
         return None
-    risks = pool._risks_alone(parse_mission(mission))
-    weakest = max(risks, key=lambda vdev: risks[vdev].upper)
-    return weakest if risks[weakest].upper else None
+    return remarks.riskiest(pool._risks_alone(parse_mission(mission)))
 
 
 def pool_drawing(pool: Pool, mission: str, main_cause: CauseOfLoss | None) -> Drawing:
