@@ -12,6 +12,7 @@ from exactrel.arithmetic.results import BOUND_WORDS, CEILING, FLOOR, Result
 from exactrel.arithmetic.rounding import decimal_text, wide_context
 
 DIGITS = 4
+OPPOSITE_BOUND = {"lower": "upper", "upper": "lower"}
 _PERCENT_FROM = Decimal("0.01")
 """A chance of loss from here up is written as a percentage."""
 _WORKING_DIGITS = 40
@@ -135,6 +136,11 @@ class Figure(NamedTuple):
         'at most 91.24%'
         """
         return BOUND_WORDS[bound] + self.with_unit(self.number(bound))
+
+    def other_bound(self, bound: str, is_loss: bool = False) -> str:
+        """The end opposite to `bound`, as text in the unit that suits it."""
+        other = OPPOSITE_BOUND[bound]
+        return self.natural(other, is_loss).text(other)
 
     def with_unit(self, number: str) -> str:
         return number + self.unit if self.unit in ("", "%") else f"{number} {self.unit}"

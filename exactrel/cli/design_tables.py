@@ -4,19 +4,18 @@ from decimal import Decimal
 from fractions import Fraction
 
 from exactrel.arithmetic.quantities import SECONDS
+from exactrel.arithmetic.readable import Figure
 from exactrel.cli import display
 from exactrel.models.common.wording import nines_floor, rough_time
 from exactrel.studies.axes import number_text
 from exactrel.studies.reports import Json
 from exactrel.support.phrases import plural
 
-_BYTE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
-
 
 def _bytes(text: str) -> str:
     number = Decimal(text)
-    power = min(max(number.adjusted() // 3, 0), len(_BYTE_UNITS) - 1)
-    return number_text(number.scaleb(-3 * power), 3) + _BYTE_UNITS[power]
+    size = Figure(number, number, "B").natural()
+    return number_text(size.upper, 3) + size.unit
 
 
 def _time(result: Json | None) -> str:

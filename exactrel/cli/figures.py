@@ -10,7 +10,13 @@ from collections.abc import Collection, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from statistics import median_low
 
-from exactrel.arithmetic.readable import Figure, is_chance_of_loss, natural_unit, side_to_round
+from exactrel.arithmetic.readable import (
+    OPPOSITE_BOUND,
+    Figure,
+    is_chance_of_loss,
+    natural_unit,
+    side_to_round,
+)
 from exactrel.arithmetic.results import BOUND_WORDS
 from exactrel.arithmetic.rounding import decimal_text, wide_context
 from exactrel.montecarlo.core.estimates import SOLVED_IS_BOUND
@@ -18,7 +24,6 @@ from exactrel.studies.reports import Json
 
 BOUND_DIGITS = 6
 _SOLVED_BOUNDS = re.compile(SOLVED_IS_BOUND.format("(lower|upper)", "([^;]+)"))
-_OPPOSITE = {"lower": "upper", "upper": "lower"}
 
 
 def with_unit(number: str, result: Json) -> str:
@@ -78,7 +83,7 @@ class AsReported(Style):
         return with_unit(self._number(result), result)
 
     def other_bound(self, name: str, result: Json) -> str:
-        return self._bound(result, _OPPOSITE[result["bound"]])
+        return self._bound(result, OPPOSITE_BOUND[result["bound"]])
 
     def interval(self, name: str, result: Json) -> str:
         return f"{result['lower']} to {result['upper']}"
@@ -111,8 +116,7 @@ class Natural(Style):
         return self._shown(name, result).text(self.cautious_side(result))
 
     def other_bound(self, name: str, result: Json) -> str:
-        side = _OPPOSITE[result["bound"]]
-        return self._ends(result).natural(side, is_chance_of_loss(name)).text(side)
+        return self._ends(result).other_bound(result["bound"], is_chance_of_loss(name))
 
     def interval(self, name: str, result: Json) -> str:
         ends = self._ends(result).to(self._shown(name, result).unit)
@@ -141,7 +145,7 @@ class Natural(Style):
 
     def note(self, name: str, result: Json) -> str:
         def other_bound(bounds: re.Match[str]) -> str:
-            side = _OPPOSITE[bounds[1]]
+            side = OPPOSITE_BOUND[bounds[1]]
             far = self._beside(name, result, bounds[2], side).removeprefix(BOUND_WORDS[side])
             return SOLVED_IS_BOUND.format(bounds[1], far)
 

@@ -36,9 +36,8 @@ def _other_bound(result: Result, name: str) -> str:
     """If only bounds are known, the one that is not the figure."""
     if not result.bound:
         return ""
-    other = "upper" if result.bound == "lower" else "lower"
     ends = Figure(result.lower, result.upper, result.unit)
-    return ends.natural(other, is_chance_of_loss(name)).text(other)
+    return ends.other_bound(result.bound, is_chance_of_loss(name))
 
 
 def _figure(layout: Layout, name: str) -> Json:
