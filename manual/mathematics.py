@@ -7,7 +7,6 @@ typeset draws a warning. Node.js runs KaTeX, and npm fetches it once into the ca
 import json
 import shutil
 import subprocess
-import tarfile
 from pathlib import Path
 
 from docutils import nodes
@@ -15,7 +14,7 @@ from sphinx.application import Sphinx
 from sphinx.util.logging import getLogger
 from sphinx.writers.html5 import HTML5Translator
 
-from web.build import fetched
+from web.build import unpack_from_npm
 
 KATEX = "katex@0.19.1"
 
@@ -26,8 +25,7 @@ def _katex_folder(app: Sphinx) -> Path:
 
 def install_katex(app: Sphinx) -> None:
     """Unpack KaTeX beside Sphinx's own working files, and put its style sheet and fonts in the site."""
-    with tarfile.open(fetched(KATEX, "npm", "pack", KATEX, "--pack-destination")) as archive:
-        archive.extractall(app.doctreedir, filter="data")
+    unpack_from_npm(KATEX, app.doctreedir)
     unpacked, served = _katex_folder(app), app.outdir / "_static" / "katex"
     older_formats = shutil.ignore_patterns("*.ttf", "*.woff")
     shutil.copytree(unpacked / "fonts", served / "fonts", ignore=older_formats, dirs_exist_ok=True)

@@ -50,7 +50,7 @@ def _run(job: str, program: str, *arguments: object) -> None:
         sys.exit(f"could not {job}:\n{run.stderr.strip()[-2000:]}")
 
 
-def fetched(name: str, *command: str) -> Path:
+def _fetched(name: str, *command: str) -> Path:
     """The one file that the command puts in the folder that is added as its last word."""
     kept = CACHE / name
     if not kept.is_dir():
@@ -62,9 +62,15 @@ def fetched(name: str, *command: str) -> Path:
     return next(kept.iterdir())
 
 
+def unpack_from_npm(package: str, folder: Path) -> None:
+    """Fetch a package, unless it is in the cache, and put its files in `folder`/package."""
+    with tarfile.open(_fetched(package, "npm", "pack", package, "--pack-destination")) as archive:
+        archive.extractall(folder, filter="data")
+
+
 def _pack_sources(scratch: Path) -> Path:
     pip = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary", ":all:"]
-    with zipfile.ZipFile(fetched(FLINT, *pip, *WHEEL_TAGS, FLINT, "--dest")) as wheel:
+    with zipfile.ZipFile(_fetched(FLINT, *pip, *WHEEL_TAGS, FLINT, "--dest")) as wheel:
         wheel.extractall(scratch / "flint")
     with tarfile.open(scratch / "sources.tar", "w") as sources:
         for path in (scratch / "flint").iterdir():
@@ -82,10 +88,7 @@ def _assemble(site: Path, scratch: Path) -> None:
     (vendor := site / "vendor").mkdir()
     (vendor / "NOTICE.txt").write_text(NOTICE, encoding="utf-8")
     for package, names in FROM_NPM.items():
-        with tarfile.open(
-            fetched(package, "npm", "pack", package, "--pack-destination")
-        ) as archive:
-            archive.extractall(scratch / package, filter="data")
+        unpack_from_npm(package, scratch / package)
         for inner, name in names.items():
             shutil.copyfile(scratch / package / "package" / inner, vendor / name)
     inputs = scratch / PYODIDE / "package", _pack_sources(scratch)
